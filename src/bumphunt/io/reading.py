@@ -11,14 +11,14 @@ import numpy as np
 from bumphunt.errors import InputError, number_between
 from bumphunt.io import sources
 from bumphunt.io.formats import format_of
-from bumphunt.io.formats.offers import (
+from bumphunt.io.formats.contents import (
     Binned,
     Branch,
+    Content,
     Events,
     Floats,
     Histogram,
     Item,
-    Offer,
     SeveralCandidatesError,
 )
 from bumphunt.io.sources import Axis, Source
@@ -57,23 +57,23 @@ def read(source: Source, *, bins: object = None, density: float | None = None) -
         If the source is missing, ambiguous or damaged, or its bins have gaps.
     """
     factor = None if density is None else number_between("density", density, 0, math.inf)
-    offer = _load(source)
+    content = _load(source)
     text = os.fspath(source)
-    if isinstance(offer, Binned):
+    if isinstance(content, Binned):
         if factor is None:
-            return _histogram(text, offer)
-        converted = _histogram(text, _times_width(text, offer, factor))
+            return _histogram(text, content)
+        converted = _histogram(text, _times_width(text, content, factor))
         converted.metadata["density"] = factor  # lets a search round it to whole events
         return converted
     if factor is not None:
         raise InputError(f"`{text}` holds events, not a density. Leave `density` out.")
     if bins is None:
         raise InputError(f"`{text}` holds one value for each event. Give `bins`, such as 60:0:20.")
-    if isinstance(offer, Events):
-        return _histogram(text, _filled(text, offer, sources.axis(bins)))
+    if isinstance(content, Events):
+        return _histogram(text, _filled(text, content, sources.axis(bins)))
     from bumphunt.io.ntuples import fill
 
-    filled = fill(offer.source, bins=bins)
+    filled = fill(content.source, bins=bins)
     filled.metadata = {"warnings": [], **(filled.metadata or {}), "source": text}
     return filled
 
@@ -98,11 +98,11 @@ def read_values(source: Source) -> Floats:
     A title is skipped. So is a first line with a whole number that equals the number of values
     below it, if those are not whole numbers too; any other such line is an error.
     """
-    offer = _load(source)
-    if not isinstance(offer, Events):
-        what = "a histogram" if isinstance(offer, Binned) else "a branch of an ntuple"
+    content = _load(source)
+    if not isinstance(content, Events):
+        what = "a histogram" if isinstance(content, Binned) else "a branch of an ntuple"
         raise InputError(f"`{source}` is {what}, not a list with one event's value on each line.")
-    return offer.values
+    return content.values
 
 
 def read_axis(source: Source) -> Axis:
@@ -119,20 +119,20 @@ def read_axis(source: Source) -> Axis:
 
 
 def _axis_of(path: str, name: str | None) -> Axis:
-    offer = _load_from(path, name)
+    content = _load_from(path, name)
     where = f"`{path}:{name}`" if name else f"`{path}`"
-    if isinstance(offer, Events):
-        return sources.axis_of_edges(offer.values, where)
-    if isinstance(offer, Branch) or len(offer.axes) != 1:
+    if isinstance(content, Events):
+        return sources.axis_of_edges(content.values, where)
+    if isinstance(content, Branch) or len(content.axes) != 1:
         raise InputError(f"{where} is no histogram of one dimension, so it cannot give `bins`.")
-    return offer.axes[0]
+    return content.axes[0]
 
 
-def _load(source: Source) -> Offer:
+def _load(source: Source) -> Content:
     return _load_from(*sources.split(source))
 
 
-def _load_from(path: str, name: str | None) -> Offer:
+def _load_from(path: str, name: str | None) -> Content:
     return format_of(path).load(path, name)
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from bumphunt.errors import InputError
 from bumphunt.io.formats import hepdata_yaml, numpy_arrays, root_objects, text_tables
-from bumphunt.io.formats.offers import Format
+from bumphunt.io.formats.contents import Format
 from bumphunt.io.sources import is_pattern, is_url, opening
 
 FORMATS = (

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bumphunt.errors import InputError
-from bumphunt.io.formats.offers import Binned, Floats
+from bumphunt.io.formats.contents import Binned, Floats
 from bumphunt.io.sources import MAX_BINS, Axis, axis_of_edges
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from bumphunt.errors import InputError, nearest
-from bumphunt.io.formats.offers import Binned, Events, Format, Item, listing, several_candidates
+from bumphunt.io.formats.contents import Binned, Events, Format, Item, listing, several_candidates
 
 MAX_COLUMNS = 10_000
 
@@ -106,8 +106,10 @@ class _Table:
 
     def load(self, name: str | None) -> Binned | Events:
         column = self._choose(name)
-        offer = column.load()
-        return replace(offer, warnings=offer.warnings + self._doubts(column, _folded(name or "")))
+        content = column.load()
+        return replace(
+            content, warnings=content.warnings + self._doubts(column, _folded(name or ""))
+        )
 
     def _choose(self, name: str | None) -> Column:
         found = list(self.columns) if name is None else self._matches(name)
@@ -120,13 +122,13 @@ class _Table:
                 f"`{self.path}` {problem} {len(found)} columns.", self.path, names
             )
         assert name is not None
-        offered = (
+        choices = (
             f"{number}  {self.spellings[column] if column.name else '(no name)'}"
             for number, column in enumerate(self.columns, 1)
         )
         raise InputError(
             f"`{self.path}` has no column `{name}`.{nearest(name, self.spellings.values())} "
-            f"Its columns of values, numbered without the bins, are:{listing(offered)}"
+            f"Its columns of values, numbered without the bins, are:{listing(choices)}"
         )
 
     def _matches(self, name: str) -> list[Column]:

@@ -8,7 +8,7 @@ import numpy as np
 from bumphunt.errors import InputError
 from bumphunt.io.formats.blocks import cut
 from bumphunt.io.formats.columns import Column
-from bumphunt.io.formats.offers import Events
+from bumphunt.io.formats.contents import Events
 
 _BARE_LINE = re.compile(r"^[ \t]*[-+]?\.?\d[-+.\deE]*[ \t]*$", re.MULTILINE | re.ASCII)
 _NOT_BARE = re.compile(r"[^-+.\deE\s]", re.ASCII)

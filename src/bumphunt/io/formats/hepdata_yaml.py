@@ -11,7 +11,7 @@ from bumphunt.errors import InputError
 from bumphunt.io.formats import numerals
 from bumphunt.io.formats.binning import Coordinate, binned
 from bumphunt.io.formats.columns import Column, table_format
-from bumphunt.io.formats.offers import Binned, listing
+from bumphunt.io.formats.contents import Binned, listing
 from bumphunt.io.text import read_text
 
 MAX_YAML_BYTES = 30_000_000

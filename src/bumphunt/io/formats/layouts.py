@@ -9,8 +9,8 @@ from bumphunt.errors import InputError
 from bumphunt.io.formats import headings, numerals
 from bumphunt.io.formats.binning import Coordinate, even_bins, touching
 from bumphunt.io.formats.blocks import Block
+from bumphunt.io.formats.contents import Floats
 from bumphunt.io.formats.headings import CENTRE, EDGE, HIGH, LOW, variable_name
-from bumphunt.io.formats.offers import Floats
 
 
 @dataclass(frozen=True)

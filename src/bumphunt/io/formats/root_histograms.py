@@ -8,7 +8,7 @@ import numpy as np
 
 from bumphunt.errors import InputError
 from bumphunt.io.formats.binning import Coordinate, binned
-from bumphunt.io.formats.offers import Binned
+from bumphunt.io.formats.contents import Binned
 from bumphunt.io.sources import MAX_BINS, Axis, axis_of_edges, even_axis
 
 HEPDATA_NAME = re.compile(r"Hist[123]D_y\d+(?P<error>_e\d+(plus|minus)?)?")

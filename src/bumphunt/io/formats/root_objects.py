@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bumphunt.errors import InputError, nearest
-from bumphunt.io.formats.offers import Binned, Branch, Format, Item, listing, several_candidates
+from bumphunt.io.formats.contents import Binned, Branch, Format, Item, listing, several_candidates
 from bumphunt.io.formats.root_histograms import HEPDATA_NAME, histogram
 from bumphunt.io.root_files import open_root
 from bumphunt.io.sources import is_pattern

@@ -10,9 +10,9 @@ from bumphunt.io.formats import headings, numerals
 from bumphunt.io.formats.binning import binned
 from bumphunt.io.formats.blocks import Block, cut
 from bumphunt.io.formats.columns import MAX_COLUMNS, Column, table_format
+from bumphunt.io.formats.contents import Binned
 from bumphunt.io.formats.event_lists import bare_list, events
 from bumphunt.io.formats.layouts import Grid, Layout, hepdata_layout, is_hepdata_pair, plain_layout
-from bumphunt.io.formats.offers import Binned
 from bumphunt.io.text import read_text
 
 _METADATA = re.compile(r"#: *(table_doi|name|description|data_file|data_license|keyword[^:]*):")

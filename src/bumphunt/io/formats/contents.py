@@ -1,4 +1,4 @@
-"""What a format is, and what a file in any format can offer."""
+"""What a file in any format can hold, and what a format is."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -57,7 +57,7 @@ class Branch:
     source: str
 
 
-Offer: TypeAlias = Binned | Events | Branch
+Content: TypeAlias = Binned | Events | Branch
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Format:
     """How to know a kind of file, load one thing from it by name, and list what it holds."""
 
     suffixes: tuple[str, ...]
-    load: Callable[[str, str | None], Offer]
+    load: Callable[[str, str | None], Content]
     contents: Callable[[str], list[Item]]
     starts: tuple[bytes, ...] = ()
 
