@@ -10,12 +10,12 @@ MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 
 #: Each part may import only from itself and from those before it.
 LAYERS = [
-    "errors", "arrays", "parallel", "compiled", "expressions", "spectrum", "statistics",
-    "background", "toys", "searches", "studies", "io", "plot", "api", "__init__", "cli",
-    "__main__",
+    "errors", "arrays", "parallel", "compiled", "expressions", "spectrum", "likelihood",
+    "statistics", "background", "toys", "results", "inference", "studies", "io", "plot", "api",
+    "__init__", "cli", "__main__",
 ]  # fmt: skip
 #: `Result.write` is a method for the user's sake, and imports its writer when it is called.
-UPWARD = {("searches/result.py", "bumphunt.io.results")}
+UPWARD = {("results/result.py", "bumphunt.io.results")}
 
 
 def nodes(module):

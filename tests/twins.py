@@ -6,7 +6,7 @@ import numpy as np
 from scipy import integrate, special, stats
 
 import bumphunt
-from bumphunt.searches.channel import Channel, lay_out, set_up
+from bumphunt.inference.channel import Channel, lay_out, set_up
 from bumphunt.statistics.hypertest import as_test
 from bumphunt.toys.experiment import Experiment
 

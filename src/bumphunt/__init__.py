@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from bumphunt import plot
-    from bumphunt.api.searching import search
+    from bumphunt.api.search import search
     from bumphunt.api.studies import banff, inject, locate, power, spurious
     from bumphunt.background.fit import Fit
     from bumphunt.background.given import Given
     from bumphunt.errors import BumpHuntError, BumpHuntWarning, InputError, RunError
+    from bumphunt.inference.channel import Channel
     from bumphunt.io.export import export
     from bumphunt.io.ntuples import fill
     from bumphunt.io.reading import read
     from bumphunt.io.results import load
-    from bumphunt.searches.channel import Channel
-    from bumphunt.searches.result import Result
+    from bumphunt.results.result import Result
     from bumphunt.spectrum.signals import Signal
     from bumphunt.statistics.bumphunter import BumpHunter
     from bumphunt.statistics.custom import Statistic
@@ -31,7 +31,7 @@ if _TYPE_CHECKING:
 
 # Each name is imported when it is first used, because numba, uproot and matplotlib take seconds.
 _HOMES = {
-    "api.searching": ["search"],
+    "api.search": ["search"],
     "api.studies": ["banff", "inject", "locate", "power", "spurious"],
     "background.fit": ["Fit"],
     "background.given": ["Given"],
@@ -40,8 +40,8 @@ _HOMES = {
     "io.ntuples": ["fill"],
     "io.reading": ["read"],
     "io.results": ["load"],
-    "searches.channel": ["Channel"],
-    "searches.result": ["Result"],
+    "inference.channel": ["Channel"],
+    "results.result": ["Result"],
     "spectrum.signals": ["Signal"],
     "statistics.bumphunter": ["BumpHunter"],
     "statistics.custom": ["Statistic"],

@@ -19,7 +19,7 @@ from twins import (
 )
 
 from bumphunt import Fit, InputError, RunError
-from bumphunt.background.fitter import Fits
+from bumphunt.likelihood.model import Request
 from bumphunt.toys.null import counts_of
 
 STEEP, SPARSE = draw(DIJET, DIJET_EDGES, 1), draw(BANFF, BANFF_EDGES, 1)
@@ -91,7 +91,7 @@ def test_the_batch_refit_agrees_with_migrad(data, model, neyman):
     setup = experiment(data, Fit(model, sqrt_s=13_000 if data is STEEP else None)).channels[0]
     function, toys = setup.estimator.fitter, counts_of(setup.null.source().draw(0, 20))
     low = np.arange(20)
-    fits = Fits(np.arange(20), np.array([low, low + low % 4]), neyman)
+    fits = Request(np.arange(20), np.array([low, low + low % 4]), neyman)
     batch = function._fit_batch(toys, fits)
     for j in range(20):
         counts, used = toys[:, j], np.ones(len(toys), bool)

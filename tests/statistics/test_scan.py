@@ -7,7 +7,7 @@ from scipy import stats
 from twins import intervals, plain_scan, search, summed_log_tail
 
 from bumphunt import BumpHunter, Given, InputError, TailHunter
-from bumphunt.statistics.poisson import log_tails
+from bumphunt.likelihood.poisson import log_tails
 from bumphunt.statistics.scan import WINDOW, Rule, T, scan
 from bumphunt.statistics.windows import Intervals, Windows
 
@@ -77,11 +77,15 @@ def test_the_bounds_never_skip_the_best_window(seed):
         windows = Windows((nx, ny), *axes)
         veto = math.log(1e-3) if ny == 1 and rng.random() < 0.3 else -math.inf
         rule = Rule(int(rng.integers(-1, 2)), veto, rng.random() < 0.3)
-        blur = 10 ** rng.uniform(-9, 0.5, (3, len(windows))) if rng.random() < 0.4 else None
-        quick = scan(windows, rule, counts, mean, blur)
+        relative_variance = (
+            10 ** rng.uniform(-9, 0.5, (3, len(windows))) if rng.random() < 0.4 else None
+        )
+        quick = scan(windows, rule, counts, mean, relative_variance)
         for j in range(21):
             table = np.zeros((4, len(windows)))
-            full = scan(windows, rule, counts[:, [j]], mean[:, [j]], blur, table=table)[:, 0]
+            full = scan(
+                windows, rule, counts[:, [j]], mean[:, [j]], relative_variance, table=table
+            )[:, 0]
             np.testing.assert_array_equal(quick[:, j], full)
             assert full[T] == pytest.approx(table[T].max(), rel=1e-11)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from specimens import SEARCHES, arrays_of, first_toy, picture, quietly, specimen, spectrum
 
-from bumphunt.searches.result import FORMAT
+from bumphunt.results.result import FORMAT
 
 FOLDER = Path(__file__).resolve().parent / f"format_{FORMAT}"
 

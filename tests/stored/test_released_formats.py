@@ -11,7 +11,7 @@ from stored.specimens import SEARCHES, arrays_of, first_toy
 
 import bumphunt
 from bumphunt.io.root_models import png_of
-from bumphunt.searches.result import FORMAT
+from bumphunt.results.result import FORMAT
 
 FOLDERS = sorted(Path(__file__).parent.glob("format_*"))
 RESULTS = [path for folder in FOLDERS for path in sorted(folder.glob("*.root"))]

@@ -6,7 +6,7 @@ from scipy import stats
 from twins import BANFF, BANFF_EDGES, DIJET, DIJET_EDGES, experiment
 
 from bumphunt import BumpHunter, Channel, Fit, Given, Template
-from bumphunt.searches.channel import lay_out, set_up
+from bumphunt.inference.channel import lay_out, set_up
 from bumphunt.statistics.combination import Combination
 from bumphunt.toys.experiment import Experiment
 from bumphunt.toys.pvalue import count_exceeding

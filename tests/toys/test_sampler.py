@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bumphunt.statistics.poisson import log_tails
+from bumphunt.likelihood.poisson import log_tails
 from bumphunt.toys.null import Null, counts_of
 from bumphunt.toys.random import Stream, gamma, philox, uniform
 from bumphunt.toys.sampler import Tables, invert
@@ -85,8 +85,13 @@ def test_a_toy_depends_on_its_index_alone():
     )
 
 
-@pytest.mark.parametrize("blur", [1e-6, 0.04, 1.0, 5.0])
-def test_gamma_factors_follow_the_gamma_law(blur):
+@pytest.mark.parametrize("relative_variance", [1e-6, 0.04, 1.0, 5.0])
+def test_gamma_factors_follow_the_gamma_law(relative_variance):
     """Fails by chance once in a thousand."""
-    factors = gamma(1, Stream.BINS, 0, np.array([blur]), 100_000)[0]
-    assert stats.kstest(factors, stats.gamma(1 / blur, scale=blur).cdf).pvalue > 1e-3
+    factors = gamma(1, Stream.BINS, 0, np.array([relative_variance]), 100_000)[0]
+    assert (
+        stats.kstest(
+            factors, stats.gamma(1 / relative_variance, scale=relative_variance).cdf
+        ).pvalue
+        > 1e-3
+    )

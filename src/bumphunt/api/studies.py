@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from os import PathLike
 from typing import Any
 
-from bumphunt.api.searching import choose_seed, show
+from bumphunt.api.search import choose_seed, show
 from bumphunt.errors import InputError, whole_number
 from bumphunt.io.resolving import read_background, read_signal, read_test
 from bumphunt.parallel import Progress, Workers
@@ -12,10 +12,10 @@ from bumphunt.spectrum.signals import Signal
 from bumphunt.statistics.bumphunter import BumpHunter
 from bumphunt.studies import challenge
 from bumphunt.studies.banff import SIGNAL, Banff, run_banff
-from bumphunt.studies.bench import Bench
 from bumphunt.studies.injection import Injection, measure_injection
 from bumphunt.studies.location import Location, measure_location
 from bumphunt.studies.power import Power, measure_power
+from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.sizes import given_sizes
 from bumphunt.studies.spurious import Spurious, measure_spurious, spurious_truth
 from bumphunt.studies.trials import MOST_TRIALS, Trials
@@ -87,7 +87,7 @@ def power(
         target=target,
         toys=toys,
         budget=budget,
-        bench=Bench(workers, progress),
+        runner=TrialRunner(workers, progress),
     )
     show(study.warnings)
     return study
@@ -117,7 +117,7 @@ def locate(
         Trials(truth, signal, read_test(test, signal), choose_seed(seed)),
         whole_number("trials", trials, 1, MOST_TRIALS),
         given_sizes(signal, events) if signal else [0.0],
-        Bench(workers, progress),
+        TrialRunner(workers, progress),
     )
     show(study.warnings)
     return study
@@ -150,7 +150,7 @@ def inject(
         Trials(truth, signal, read_test(test, signal), choose_seed(seed)),
         whole_number("trials", trials, 10, MOST_TRIALS),
         given_sizes(signal, events),
-        Bench(workers, progress),
+        TrialRunner(workers, progress),
     )
     show(study.warnings)
     return study
@@ -184,7 +184,7 @@ def spurious(
         As in `power`.
     """
     truth = spurious_truth(read_background(background), fit, range=range, rebin=rebin)
-    study = measure_spurious(truth, _signal(signal), means, Bench(workers, progress))
+    study = measure_spurious(truth, _signal(signal), means, TrialRunner(workers, progress))
     show(study.warnings)
     return study
 
@@ -235,7 +235,7 @@ def banff(
     else:
         samples = challenge.simulated(whole_number("simulate", simulate, 1, 1_000_000), seed)
     test = BumpHunter(preset="banff") if test is None else read_test(test, SIGNAL)
-    study = run_banff(samples, omit, test, toys, seed, Bench(workers, progress))
+    study = run_banff(samples, omit, test, toys, seed, TrialRunner(workers, progress))
     show(study.warnings)
     return study
 

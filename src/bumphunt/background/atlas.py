@@ -7,8 +7,8 @@ from typing import TypeAlias
 import numpy as np
 
 from bumphunt.arrays import Floats
-from bumphunt.background.fitter import Fits, Fitter
 from bumphunt.errors import RunError
+from bumphunt.likelihood.model import Model, Request
 from bumphunt.spectrum.region import Region
 
 #: From a region, and counts and a fixed mean on it, to the global p and the best window's bins.
@@ -28,16 +28,16 @@ class Step:
 
 
 def omit_as_atlas(
-    fitter: Fitter, region: Region, counts: Floats, judge: Judge
+    fitter: Model, region: Region, counts: Floats, judge: Judge
 ) -> tuple[tuple[int, int], list[Step]]:
     """The bins [low, high) to leave out of the fit, and the steps that led there."""
     edges, bins = region.edges[0], len(counts)
     steps: list[Step] = []
 
     def rest(low: int, high: int) -> tuple[float, tuple[int, int]]:
-        fits = Fits(np.zeros(1, np.int64), np.array([[low], [high]]))
-        used = fits.used(region.live)[0]
-        solution = fitter.fit(counts[:, None], fits)
+        request = Request(np.zeros(1, np.int64), np.array([[low], [high]]))
+        used = request.used(region.live)[0]
+        solution = fitter.fit(counts[:, None], request)
         if np.isinf(solution.loss[0]) or np.count_nonzero(counts * used) <= fitter.size:
             raise RunError(
                 f"The fit of `{fitter.name}` fails without {edges[low]:.10g} to "

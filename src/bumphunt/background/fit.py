@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats
-from bumphunt.background import models, selection, sliding
+from bumphunt.background import functions, selection, sliding
 from bumphunt.background.atlas import Step, omit_as_atlas
-from bumphunt.background.fitter import Fits, Fitter, Model
 from bumphunt.background.given import Fixed
 from bumphunt.background.hypothesis import Background, Context, Hypothesis, Prepared
 from bumphunt.background.omission import OmitBump, OmitNone, OmitPaper
 from bumphunt.errors import InputError, RunError, number_between, one_of, whole_number
+from bumphunt.likelihood.model import Density, Model, Request
 from bumphunt.spectrum.alignment import last_edge_to
 from bumphunt.spectrum.histogram import Spectrum, capital
 from bumphunt.spectrum.region import Limits, Region, select
@@ -60,28 +60,28 @@ class Fit(Background):
     select: str | None = None
     select_p: float = 0.05
     start: Mapping[str, float] | None = None
-    _models: tuple[Model, ...] = field(init=False, repr=False)
+    _models: tuple[Density, ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         listed = list(self.model) if isinstance(self.model, list | tuple) else [self.model]
-        if isinstance(self.model, str) and all(map(models.is_name, self.model.split(","))):
+        if isinstance(self.model, str) and all(map(functions.is_name, self.model.split(","))):
             listed = self.model.split(",")
         sqrt_s = None if self.sqrt_s is None else number_between("sqrt_s", self.sqrt_s, 0, 1e100)
         if not isinstance(self.start, Mapping | None) or (
-            self.start and all(map(models.is_name, listed))
+            self.start and all(map(functions.is_name, listed))
         ):
             raise InputError(
                 "`start` maps the parameters of your own function to numbers. The named "
                 "functions find their own."
             )
-        made = tuple(models.as_model(model, sqrt_s, self.start or {}) for model in listed)
+        made = tuple(functions.as_model(model, sqrt_s, self.start or {}) for model in listed)
         if not made or any(len(a.names) >= len(b.names) for a, b in itertools.pairwise(made)):
             raise InputError("List the functions to choose among by rising number of parameters.")
         if len(made) == 1 and self.select is not None:
             raise InputError("`select` needs several functions, as in dijet3,dijet4,dijet5.")
         omit = one_of("omit", self.omit, OMISSIONS)
-        reach = sliding.USUAL_REACH if self.sliding is True else self.sliding
-        if (len(made) > 1) + bool(reach) + (omit == "paper") > 1:
+        half_width = sliding.USUAL_HALF_WIDTH if self.sliding is True else self.sliding
+        if (len(made) > 1) + bool(half_width) + (omit == "paper") > 1:
             raise InputError(
                 "A choice among functions, a sliding fit and the paper's omission rule cannot be "
                 "combined: each counts degrees of freedom in its own way. Use one of them."
@@ -91,7 +91,7 @@ class Fit(Background):
             sqrt_s=sqrt_s,
             omit=omit,
             refit=bool(self.refit) and omit != "atlas",
-            sliding=whole_number("sliding", reach, 1) if reach else False,
+            sliding=whole_number("sliding", half_width, 1) if half_width else False,
             select=one_of("select", self.select or "wilks", selection.RULES) if made[1:] else None,
             select_p=number_between("select_p", self.select_p, 0, 1),
         )
@@ -136,7 +136,7 @@ class Fit(Background):
                 f"few to fit the {len(largest.names)} parameters of `{largest.name}`. Widen the "
                 f"range{', blind less' * blinded}, or use a simpler function."
             )
-        warnings += models.check_domain(largest, region.edges[0], self.sqrt_s)
+        warnings += functions.check_domain(largest, region.edges[0], self.sqrt_s)
         return _Fitting(self, region, warnings)
 
 
@@ -146,7 +146,7 @@ class _Fitting(Prepared):
     region: Region
     warnings: list[str]
 
-    def _fitter(self, counts: Floats) -> Fitter:
+    def _fitter(self, counts: Floats) -> Model:
         fit, bins = self.fit, (self.region.edges[0], self.region.live, counts)
         largest, filled = fit._models[-1], np.count_nonzero(counts)
         if filled < len(largest.names):
@@ -156,12 +156,14 @@ class _Fitting(Prepared):
             )
         if fit.sliding:
             return sliding.Sliding(largest, fit.sliding, *bins)
-        functions = [model.on_bins(*bins) for model in fit._models]
+        candidates = [model.on_bins(*bins) for model in fit._models]
         return (
-            selection.Selection(functions, fit.select, fit.select_p) if fit.select else functions[0]
+            selection.Selection(candidates, fit.select, fit.select_p)
+            if fit.select
+            else candidates[0]
         )
 
-    def _estimator(self, fitter: Fitter, context: Context) -> OmitNone:
+    def _estimator(self, fitter: Model, context: Context) -> OmitNone:
         scan = context.scan and context.scan._scan(self.region, None, False)
         if self.fit.omit == "paper":
             sizes = scan.windows.x.high - scan.windows.x.low if scan else np.array([3, 5])
@@ -177,8 +179,8 @@ class _Fitting(Prepared):
             omitted: Any = np.array(bins)[:, None]
         else:
             omitted = estimator.estimate(counts[:, None]).omitted
-        fits = Fits(np.zeros(1, np.int64), omitted, estimator.neyman)
-        solution = fitter.fit(counts[:, None], fits)
+        request = Request(np.zeros(1, np.int64), omitted, estimator.neyman)
+        solution = fitter.fit(counts[:, None], request)
         if np.isinf(solution.loss[0]):
             raise RunError(
                 f"The fit of `{fitter.name}` did not converge. Does the range hold a trigger's "
@@ -197,4 +199,4 @@ class _Fitting(Prepared):
                 "it is not the rate of false discoveries."
             )
         used = estimator if self.fit.refit else Fixed(mean * self.region.live)
-        return Hypothesis(used, mean, fitter, fits, self.fit.refit, steps, warnings)
+        return Hypothesis(used, mean, fitter, request, self.fit.refit, steps, warnings)

@@ -8,8 +8,8 @@ import numpy as np
 
 from bumphunt.arrays import Bools, Floats, Ints
 from bumphunt.background.hypothesis import Background, Context, Hypothesis, Prepared
-from bumphunt.background.loglinear import LogLinearFunction
 from bumphunt.errors import InputError, number_between, one_of
+from bumphunt.likelihood.loglinear import LogLinearModel
 from bumphunt.spectrum.alignment import align, locate, onto
 from bumphunt.spectrum.expectation import Estimator, Expectation, Profile, Response, Uncertainty
 from bumphunt.spectrum.histogram import Spectrum, as_spectrum, capital, is_numpy_histogram
@@ -29,8 +29,8 @@ class Fixed(Estimator):
     def estimate(self, counts: Floats) -> Expectation:  # noqa: ARG002
         return Expectation(self.mean[:, None])
 
-    def function(self) -> LogLinearFunction:
-        return LogLinearFunction.around(self.mean, self.mean > 0, self.basis)
+    def function(self) -> LogLinearModel:
+        return LogLinearModel.around(self.mean, self.mean > 0, self.basis)
 
     def profile(self) -> Profile:
         return self.function().profile()

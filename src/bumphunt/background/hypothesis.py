@@ -7,7 +7,7 @@ from typing import Any
 
 from bumphunt.arrays import Bools, Floats
 from bumphunt.background.atlas import Judge, Step
-from bumphunt.background.fitter import Fits, Fitter
+from bumphunt.likelihood.model import Model, Request
 from bumphunt.spectrum.expectation import Estimator
 from bumphunt.spectrum.histogram import Spectrum
 from bumphunt.spectrum.region import Limits, Region
@@ -32,9 +32,9 @@ class Hypothesis:
     #: The data's background, blinded cells included. Toys are drawn from it.
     mean: Floats
     #: What is free in a fit of a signal.
-    fitter: Fitter
+    fitter: Model
     #: How the data were fitted, if they were.
-    fits: Fits | None = None
+    request: Request | None = None
     #: Whether what depends on the data is done again for each toy; None if nothing does.
     refit: bool | None = None
     steps: Sequence[Step] = ()

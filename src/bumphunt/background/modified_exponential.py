@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats
-from bumphunt.background.nonlinear import Nonlinear, NonlinearFunction
+from bumphunt.likelihood.nonlinear import Nonlinear, NonlinearModel
 
 _LINEAR, _POWERS = [0, 1, 3], [2, 4]
 
@@ -28,7 +28,7 @@ class ModifiedExponential(Nonlinear):
     names = ("p0", "p1", "p2", "p3", "p4")
     scale = 0
 
-    def on_bins(self, edges: Floats, live: Bools, counts: Floats) -> NonlinearFunction:
+    def on_bins(self, edges: Floats, live: Bools, counts: Floats) -> NonlinearModel:
         weights = (counts[live] + 0.01) / (counts[live] + 0.01).sum()
         centred = replace(self, anchors=((edges[:-1] + edges[1:]) / 2)[live], weights=weights)
         return Nonlinear.on_bins(centred, edges, live, counts)

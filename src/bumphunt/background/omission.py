@@ -3,12 +3,12 @@
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats, Ints
-from bumphunt.background.fitter import Fits, Fitter, Function
-from bumphunt.background.minuit import jacobian
-from bumphunt.background.newton import Solution
+from bumphunt.likelihood.minuit import jacobian
+from bumphunt.likelihood.model import Model, ParametricModel, Request
+from bumphunt.likelihood.newton import Solution
+from bumphunt.likelihood.poisson import log_tails
 from bumphunt.spectrum.expectation import Estimator, Expectation, Profile, Response
 from bumphunt.statistics.bumphunter import Scan
-from bumphunt.statistics.poisson import log_tails
 from bumphunt.statistics.scan import OBSERVED, T
 from bumphunt.statistics.windows import Intervals
 
@@ -18,7 +18,7 @@ class OmitNone(Estimator):
 
     neyman = False
 
-    def __init__(self, fitter: Fitter) -> None:
+    def __init__(self, fitter: Model) -> None:
         self.fitter, self.cost = fitter, fitter.cost
 
     def estimate(self, counts: Floats) -> Expectation:
@@ -30,7 +30,7 @@ class OmitNone(Estimator):
     def _fit(
         self, counts: Floats, columns: Ints, omit: Ints | None = None, start: Floats | None = None
     ) -> Solution:
-        solution = self.fitter.fit(counts, Fits(columns, omit, self.neyman, start=start))
+        solution = self.fitter.fit(counts, Request(columns, omit, self.neyman, start=start))
         solution.mean[~self.fitter.live] = 0
         return solution
 
@@ -38,14 +38,16 @@ class OmitNone(Estimator):
         """Replace fits of the whole range by fits without a window, and note the windows."""
 
     def response(self) -> Response | str:
-        if not isinstance(self.fitter, Function):
+        if not isinstance(self.fitter, ParametricModel):
             return super().response()
         zero, eye = np.zeros(self.fitter.size), np.eye(self.fitter.size)
         mean = np.maximum(self.fitter.expected(zero), 1e-290)
         return Response(jacobian(self.fitter.expected, zero, eye) / mean[:, None])
 
     def profile(self) -> Profile:
-        return self.fitter.profile() if isinstance(self.fitter, Function) else super().profile()
+        return (
+            self.fitter.profile() if isinstance(self.fitter, ParametricModel) else super().profile()
+        )
 
 
 class OmitBump(OmitNone):
@@ -66,7 +68,7 @@ class OmitBump(OmitNone):
     #: The most bins, or an eighth of the range if that is more.
     WIDEST = 6
 
-    def __init__(self, fitter: Fitter, scan: Scan) -> None:
+    def __init__(self, fitter: Model, scan: Scan) -> None:
         super().__init__(fitter)
         self.scan, self.cost = scan, 1.6 * fitter.cost + scan.cost
 
@@ -93,7 +95,7 @@ class OmitBump(OmitNone):
         if not len(tried):
             return
         refit = self._fit(counts, tried, bins[:, tried])
-        inside = ~Fits(tried, bins[:, tried]).used(self.fitter.live).T
+        inside = ~Request(tried, bins[:, tried]).used(self.fitter.live).T
         without = -log_tails(outcome[OBSERVED, tried], (refit.mean * inside).sum(axis=0))
         # A fit that needs the window in order to converge cannot interpolate across it.
         stands = np.isfinite(refit.loss) & (outcome[T, tried] * without > self.STRIKING**2)
@@ -122,7 +124,7 @@ class OmitPaper(OmitNone):
     neyman = True
     GOOD = 0.1
 
-    def __init__(self, fitter: Fitter, widths: tuple[int, int]) -> None:
+    def __init__(self, fitter: Model, widths: tuple[int, int]) -> None:
         super().__init__(fitter)
         windows = Intervals.sliding(len(fitter.live), widths, "half").avoiding(~fitter.live)
         order = np.argsort(windows.high - windows.low, kind="stable")
@@ -151,8 +153,10 @@ class OmitPaper(OmitNone):
             excess, left = surplus > 0, running[1, -1] - filled
             window, toy = np.nonzero(excess & (left > self.fitter.size))
             chi2 = np.full(excess.shape, np.inf)
-            fits = Fits(poor[toy], spans[:, window], neyman=True, means=False, start=whole.theta)
-            chi2[window, toy] = self.fitter.fit(counts, fits).loss
+            request = Request(
+                poor[toy], spans[:, window], neyman=True, means=False, start=whole.theta
+            )
+            chi2[window, toy] = self.fitter.fit(counts, request).loss
             p = self._p(chi2, left)
             pick = np.where(
                 (p > self.GOOD).any(axis=0), (p > self.GOOD).argmax(axis=0), p.argmax(axis=0)

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats
-from bumphunt.background.fitter import Function, Model
-from bumphunt.background.loglinear import LogLinear
-from bumphunt.background.nonlinear import Nonlinear
 from bumphunt.errors import InputError, nearest, number_between
 from bumphunt.expressions.formula import Formula
+from bumphunt.likelihood.loglinear import LogLinear
+from bumphunt.likelihood.model import Density, ParametricModel
+from bumphunt.likelihood.nonlinear import Nonlinear
 
 MOST_PARAMETERS = 20
 
 
-def own_model(given: Any, sqrt_s: float | None, start: Mapping[str, float]) -> Model:
+def own_model(given: Any, sqrt_s: float | None, start: Mapping[str, float]) -> Density:
     if isinstance(given, str):
         name, function, names, defaults = given, *_from_formula(given, sqrt_s), {}
     else:
@@ -114,7 +114,7 @@ class _Own(Nonlinear):
             except (ValueError, ArithmeticError):
                 return np.full(len(x), np.nan)
 
-    def on_bins(self, edges: Floats, live: Bools, counts: Floats) -> Function:  # type: ignore[override]
+    def on_bins(self, edges: Floats, live: Bools, counts: Floats) -> ParametricModel:  # type: ignore[override]
         x = (edges[:-1] + edges[1:]) / 2
         model = replace(self, broadcasts=self._broadcasts(x))
         model = replace(model, scale=model._find_scale(x))

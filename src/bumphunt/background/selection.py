@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bumphunt.arrays import Floats, Ints
-from bumphunt.background.fitter import Fits, Fitter, Function
-from bumphunt.background.newton import Solution
+from bumphunt.likelihood.model import Model, ParametricModel, Request
+from bumphunt.likelihood.newton import Solution
+from bumphunt.likelihood.parameters import finite
 
 RULES = ("wilks", "ftest")
 
@@ -29,20 +30,22 @@ class Candidate:
     chosen: bool
 
 
-class Selection(Fitter):
+class Selection(Model):
     """Takes each next function for as long as it fits significantly better than the last."""
 
-    def __init__(self, functions: Sequence[Function], rule: str, threshold: float) -> None:
+    def __init__(self, functions: Sequence[ParametricModel], rule: str, threshold: float) -> None:
         self.functions, self.rule, self.threshold = functions, rule, threshold
         self.name, self.live, self.size = rule, functions[0].live, functions[-1].size
         self.cost = 1 + sum(function.cost for function in functions)
 
-    def _compare(self, counts: Floats, fits: Fits) -> tuple[list[Solution], Floats, Floats, Ints]:
+    def _compare(
+        self, counts: Floats, request: Request
+    ) -> tuple[list[Solution], Floats, Floats, Ints]:
         """Every function's fit, each step's statistic and p, and the choice."""
         from scipy.special import chdtrc, fdtrc
 
-        solutions = [function.fit(counts, fits) for function in self.functions]
-        bins = fits.used(self.live).sum(axis=1)
+        solutions = [function.fit(counts, request) for function in self.functions]
+        bins = request.used(self.live).sum(axis=1)
         statistics, ps = [], []
         for (less, simple), (more, rich) in itertools.pairwise(
             zip(self.functions, solutions, strict=True)
@@ -59,8 +62,8 @@ class Selection(Fitter):
         choice = np.cumprod(np.array(ps) < self.threshold, axis=0).sum(axis=0)
         return solutions, np.array(statistics), np.array(ps), choice
 
-    def fit(self, counts: Floats, fits: Fits) -> Solution:
-        solutions, _, _, choice = self._compare(counts, fits)
+    def fit(self, counts: Floats, request: Request) -> Solution:
+        solutions, _, _, choice = self._compare(counts, request)
         losses = np.array([solution.loss for solution in solutions])
         # The choice rests on every fit up to the first that was turned down.
         failed = (np.isinf(losses) & (np.arange(len(losses))[:, None] <= choice + 1)).any(axis=0)
@@ -70,23 +73,25 @@ class Selection(Fitter):
             np.choose(choice, [solution.mean for solution in solutions]),
         )
 
-    def function_at(self, counts: Floats, fits: Fits, cell: int) -> tuple[Function, slice]:  # noqa: ARG002
-        return self.functions[self._compare(counts, fits)[3][0]], slice(None)
+    def function_at(
+        self,
+        counts: Floats,
+        request: Request,
+        cell: int,  # noqa: ARG002
+    ) -> tuple[ParametricModel, slice]:
+        return self.functions[self._compare(counts, request)[3][0]], slice(None)
 
-    def table(self, counts: Floats, fits: Fits) -> tuple[Candidate, ...]:
-        solutions, statistics, ps, choice = self._compare(counts, fits)
-        bins = int(fits.used(self.live).sum())
-
-        def known(value: float) -> float | None:
-            return float(value) if np.isfinite(value) else None
+    def table(self, counts: Floats, request: Request) -> tuple[Candidate, ...]:
+        solutions, statistics, ps, choice = self._compare(counts, request)
+        bins = int(request.used(self.live).sum())
 
         return tuple(
             Candidate(
                 function.name,
-                known(solution.loss[0]),
+                finite(solution.loss[0]),
                 bins - function.size,
-                known(statistics[i - 1, 0]) if i else None,
-                known(ps[i - 1, 0]) if i else None,
+                finite(statistics[i - 1, 0]) if i else None,
+                finite(ps[i - 1, 0]) if i else None,
                 bool(i == choice[0]),
             )
             for i, (function, solution) in enumerate(zip(self.functions, solutions, strict=True))

@@ -6,19 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats
-from bumphunt.background.fitter import Fits, Fitter, Function, Model, loss
-from bumphunt.background.newton import Solution
 from bumphunt.errors import InputError
+from bumphunt.likelihood.model import Density, Model, ParametricModel, Request, loss
+from bumphunt.likelihood.newton import Solution
 
-USUAL_REACH = 13
+USUAL_HALF_WIDTH = 13
 
 
-class Sliding(Fitter):
+class Sliding(Model):
     def __init__(
-        self, model: Model, reach: int, edges: Floats, live: Bools, counts: Floats
+        self, model: Density, half_width: int, edges: Floats, live: Bools, counts: Floats
     ) -> None:
-        self.name, self.live, self.reach = model.name, live, reach
-        width, needed = min(2 * reach + 1, len(live)), len(model.names) + 1
+        self.name, self.live, self.half_width = model.name, live, half_width
+        width, needed = min(2 * half_width + 1, len(live)), len(model.names) + 1
         self.spans = [slice(first, first + width) for first in range(len(live) - width + 1)]
         for span in self.spans:
             if live[span].sum() < needed:
@@ -32,10 +32,10 @@ class Sliding(Fitter):
             for span in self.spans
         ]
         #: The window that serves each bin. Near the ends it stops moving.
-        self.owner = np.clip(np.arange(len(live)) - reach, 0, len(self.spans) - 1)
+        self.owner = np.clip(np.arange(len(live)) - half_width, 0, len(self.spans) - 1)
         self.cost = 1.5 * sum(function.cost for function in self.functions)
         # Each bin takes its leverage in its own window from the degrees of freedom.
-        whole = Fits(np.zeros(1, np.int64))
+        whole = Request(np.zeros(1, np.int64))
         mean = self.fit(counts[:, None], whole).mean[:, 0]
         leverages = self.errors(counts[:, None], whole) ** 2 / (mean + 1e-290)
         self.size = round(np.minimum(leverages[live], 1).sum())
@@ -44,29 +44,34 @@ class Sliding(Fitter):
             (edges[s.start] for s in self.spans if np.count_nonzero(counts[s]) < needed), None
         )
 
-    def _windows(self, fits: Fits) -> Iterator[tuple[Function, slice, Fits, Bools]]:
+    def _windows(self, request: Request) -> Iterator[tuple[ParametricModel, slice, Request, Bools]]:
         """Each window's function, cells and fits, and which of its cells it serves."""
         for i, (function, span) in enumerate(zip(self.functions, self.spans, strict=True)):
-            omit = None if fits.omit is None else fits.omit - span.start
-            yield function, span, replace(fits, omit=omit, means=True), self.owner[span] == i
+            omit = None if request.omit is None else request.omit - span.start
+            yield function, span, replace(request, omit=omit, means=True), self.owner[span] == i
 
-    def errors(self, counts: Floats, fits: Fits) -> Floats:
+    def errors(self, counts: Floats, request: Request) -> Floats:
         return np.concatenate(
             [
                 function.errors(counts[span], own)[served]
-                for function, span, own, served in self._windows(fits)
+                for function, span, own, served in self._windows(request)
             ]
         )
 
-    def fit(self, counts: Floats, fits: Fits) -> Solution:
-        mean = np.empty((len(self.live), len(fits.columns)))
-        failed = np.zeros(len(fits.columns), bool)
-        for function, span, own, served in self._windows(fits):
+    def fit(self, counts: Floats, request: Request) -> Solution:
+        mean = np.empty((len(self.live), len(request.columns)))
+        failed = np.zeros(len(request.columns), bool)
+        for function, span, own, served in self._windows(request):
             solution = function.fit(counts[span], own)
             mean[span][served] = solution.mean[served]
             failed |= np.isinf(solution.loss)
-        total = loss(counts[:, fits.columns].T, mean.T, fits.used(self.live), fits.neyman)
+        total = loss(counts[:, request.columns].T, mean.T, request.used(self.live), request.neyman)
         return Solution(np.empty((0, len(failed))), np.where(failed, np.inf, total), mean)
 
-    def function_at(self, counts: Floats, fits: Fits, cell: int) -> tuple[Function, slice]:  # noqa: ARG002
+    def function_at(
+        self,
+        counts: Floats,
+        request: Request,
+        cell: int,  # noqa: ARG002
+    ) -> tuple[ParametricModel, slice]:
         return self.functions[self.owner[cell]], self.spans[self.owner[cell]]

@@ -7,7 +7,7 @@ from bumphunt.cli.choices import background_of, one_each
 from bumphunt.cli.inputs import Inputs
 from bumphunt.cli.options import Settings
 from bumphunt.errors import InputError
-from bumphunt.searches.channel import Channel
+from bumphunt.inference.channel import Channel
 
 #: The options with a value for each DATA, and whether one value may serve them all.
 _ONE_EACH = {

@@ -3,7 +3,7 @@
 from dataclasses import fields
 from typing import Any
 
-from bumphunt.background import models
+from bumphunt.background import functions
 from bumphunt.background.fit import Fit
 from bumphunt.background.given import Given
 from bumphunt.cli.inputs import Inputs
@@ -72,7 +72,7 @@ def fit_of(settings: Settings) -> Fit:
     listed = [
         model.strip()
         for item in settings.require("fit")
-        for model in (item.split(",") if all(map(models.is_name, item.split(","))) else [item])
+        for model in (item.split(",") if all(map(functions.is_name, item.split(","))) else [item])
     ]
     if not listed:
         raise InputError("`--fit` names no function. Give one, such as dijet4.")

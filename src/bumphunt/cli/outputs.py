@@ -8,9 +8,9 @@ from bumphunt.cli.choices import one_each
 from bumphunt.cli.inputs import Inputs
 from bumphunt.cli.options import Settings
 from bumphunt.errors import InputError
+from bumphunt.inference.channel import Channel, lay_out
 from bumphunt.io.outputs import located, require_writable, write_folder, writing
-from bumphunt.searches.channel import Channel, lay_out
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 from bumphunt.spectrum.signals import Signal
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from bumphunt.api.searching import search
+from bumphunt.api.search import search
 from bumphunt.cli.channels import channels_of, one_for_each_data
 from bumphunt.cli.choices import test_of, toys_of
 from bumphunt.cli.cluster import workers_of
@@ -12,8 +12,8 @@ from bumphunt.cli.options import Settings
 from bumphunt.cli.outputs import Figures, check_outputs
 from bumphunt.cli.terminal import Terminal
 from bumphunt.errors import RunError
-from bumphunt.searches.result import Result
-from bumphunt.searches.summary import as_text
+from bumphunt.results.result import Result
+from bumphunt.results.summary import as_text
 from bumphunt.spectrum.signals import Signal, shape_names
 
 

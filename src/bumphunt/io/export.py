@@ -8,7 +8,7 @@ from bumphunt.io.exports import FORMATS
 from bumphunt.io.outputs import Destination, require_writable
 from bumphunt.io.results import input_files, load
 from bumphunt.io.sources import Source
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 
 
 def export(result: Result | Source, path: Destination, *, format: str) -> None:

@@ -3,11 +3,11 @@
 from os import PathLike
 from typing import Any
 
+from bumphunt.background.functions import NAMES
 from bumphunt.background.given import Given
 from bumphunt.background.hypothesis import Background
-from bumphunt.background.models import NAMES
 from bumphunt.errors import InputError
-from bumphunt.searches.channel import as_background
+from bumphunt.inference.channel import as_background
 from bumphunt.spectrum.signals import Signal, as_signal
 from bumphunt.statistics.hypertest import Hypertest, as_test
 from bumphunt.statistics.template import Template

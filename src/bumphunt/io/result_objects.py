@@ -8,7 +8,7 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.io import root_models
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 
 #: The title, and the label of the contents.
 _CURVES = {

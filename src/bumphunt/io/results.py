@@ -17,7 +17,7 @@ from bumphunt.io.outputs import Destination, require_writable
 from bumphunt.io.result_objects import add_objects
 from bumphunt.io.root_files import open_root
 from bumphunt.io.sources import Source, split
-from bumphunt.searches.result import FORMAT, Details, Result
+from bumphunt.results.result import FORMAT, Details, Result
 
 _PARTS = ("members", "channels")
 

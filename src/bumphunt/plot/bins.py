@@ -10,7 +10,7 @@ from scipy.special import gammainccinv, gammaincinv, ndtr, xlogy
 from bumphunt.arrays import Bools, Floats
 from bumphunt.errors import InputError
 from bumphunt.io.resolving import read_signal
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 from bumphunt.spectrum.signals import Signal, fractions, require_inside
 
 #: An empty bin that expects fewer events than this shows nothing.

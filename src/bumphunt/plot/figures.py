@@ -13,7 +13,7 @@ from bumphunt.plot.null import statistic_figure
 from bumphunt.plot.panels import spectrum_figure
 from bumphunt.plot.scans import local_p_figure, windows_figure
 from bumphunt.plot.style import Style, as_style
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 
 
 def spectrum(

@@ -16,7 +16,7 @@ from bumphunt.plot.captions import Caption, add_captions
 from bumphunt.plot.scales import Quantity, number_ticks
 from bumphunt.plot.style import Style
 from bumphunt.plot.text import typeset
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 
 #: For each pair of parameters, the curve at each number of standard deviations.
 Contours: TypeAlias = dict[tuple[str, ...], dict[float, Floats]]

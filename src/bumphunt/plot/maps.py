@@ -18,7 +18,7 @@ from bumphunt.plot.scales import is_logarithmic, mass_axis, number_ticks
 from bumphunt.plot.spectra import BLINDED, overlay_look
 from bumphunt.plot.style import Style
 from bumphunt.plot.text import typeset
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 
 #: Beyond this many cells, a map is stored in a PDF as a picture.
 _MOST_VECTOR = 5000

@@ -15,7 +15,7 @@ from bumphunt.plot.captions import Caption, add_captions
 from bumphunt.plot.scales import number_ticks
 from bumphunt.plot.style import Style
 from bumphunt.plot.text import number
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 
 #: The axis reaches out to the data's statistic by at most this many times the toys' spread.
 _REACH = 3

@@ -15,7 +15,7 @@ from bumphunt.plot.look import WIDTH, styled
 from bumphunt.plot.maps import draw_maps
 from bumphunt.plot.spectra import draw_spectrum
 from bumphunt.plot.style import Style
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 from bumphunt.spectrum.signals import Signal
 
 

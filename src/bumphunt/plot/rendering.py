@@ -13,7 +13,7 @@ from bumphunt.plot.null import has_statistic, statistic_figure
 from bumphunt.plot.panels import spectrum_figure
 from bumphunt.plot.scans import has_local_p, has_windows, local_p_figure, windows_figure
 from bumphunt.plot.style import Style, as_style
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 from bumphunt.spectrum.signals import Signal
 
 # Parts are numbered and not named, so that no file of the user's can pass for a figure.

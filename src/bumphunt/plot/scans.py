@@ -19,7 +19,7 @@ from bumphunt.plot.maps import draw_map
 from bumphunt.plot.scales import LN10, is_logarithmic, mass_axis, p_axis, p_label, sigma_levels
 from bumphunt.plot.spectra import BLINDED
 from bumphunt.plot.style import Style
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 
 #: More windows than this are drawn on `_LEVELS` heights, which is finer than a line is thick.
 MOST_STROKES = 5000

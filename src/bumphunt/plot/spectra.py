@@ -15,7 +15,7 @@ from bumphunt.plot.captions import Caption
 from bumphunt.plot.scales import Quantity, is_logarithmic, mass_axis, number_ticks
 from bumphunt.plot.style import Style
 from bumphunt.plot.text import number, typeset
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 
 #: A background that falls by more than this factor is drawn on a logarithmic axis.
 _STEEP = 50

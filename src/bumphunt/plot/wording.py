@@ -5,7 +5,7 @@ import math
 from bumphunt.plot.scales import Quantity
 from bumphunt.plot.style import Style
 from bumphunt.plot.text import probability, typeset
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 
 _TESTS = {
     "bump": "BumpHunter",

@@ -27,7 +27,7 @@ class Uncertainty:
     #: Shape (sources, 2, cells): what one standard deviation up, and down, adds to each cell.
     shifts: Floats
 
-    def blur(self, sums: Callable[[Floats], Floats]) -> Floats:
+    def relative_variance(self, sums: Callable[[Floats], Floats]) -> Floats:
         """V/b² of the sets of cells that `sums` adds up."""
         variance = sums(self.variances)
         for up, down in self.shifts:

@@ -137,15 +137,17 @@ class Scan(Scorer):
         self, region: Region, windows: Windows, rule: Rule, uncertainty: Uncertainty | None
     ) -> None:
         self.region, self.windows, self.rule = region, windows, rule
-        self.blur = None
+        self.relative_variance = None
         if uncertainty is not None:
             bands = windows.x.sidebands(region.shape[0]) if rule.veto > -math.inf else ()
             rows = [windows, *(Windows(region.shape, band) for band in bands)]
-            self.blur = np.array([uncertainty.blur(row.sums) for row in rows])
+            self.relative_variance = np.array(
+                [uncertainty.relative_variance(row.sums) for row in rows]
+            )
         self.cost = (0.5 + len(windows) / 4000) * (4 if uncertainty or rule.outside else 1)
 
     def run(self, counts: Floats, mean: Floats, columns: Ints | None = None) -> Floats:
-        return scan(self.windows, self.rule, counts, mean, self.blur, columns)
+        return scan(self.windows, self.rule, counts, mean, self.relative_variance, columns)
 
     def bins(self, outcome: Floats) -> Ints:
         """The x bins of each spectrum's best window."""
@@ -161,7 +163,9 @@ class Scan(Scorer):
 
     def examine(self, counts: Floats, expectation: Expectation) -> Finding:
         table = np.zeros((4, len(self.windows)))
-        best = scan(self.windows, self.rule, counts, expectation.mean, self.blur, table=table)[:, 0]
+        best = scan(
+            self.windows, self.rule, counts, expectation.mean, self.relative_variance, table=table
+        )[:, 0]
         kept = np.arange(len(self.windows))
         if len(kept) > MOST_KEPT:
             kept = np.sort(np.argpartition(-table[T], MOST_KEPT)[:MOST_KEPT])

@@ -8,9 +8,9 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.compiled import kernel
+from bumphunt.likelihood.poisson import log_mass
 from bumphunt.spectrum.expectation import Estimator, Expectation
 from bumphunt.spectrum.region import Region
-from bumphunt.statistics.poisson import log_mass
 from bumphunt.statistics.test import Scorer, Scores, Test
 
 

@@ -68,7 +68,7 @@ def leaves(test: Test | Hypertest) -> list[Test]:
     return [test]
 
 
-def reach(t: Any) -> Any:
+def tie_threshold(t: Any) -> Any:
     """The least statistic that counts as reaching `t`. A tie does, whatever rounding did to it."""
     return t * (1 - 1e-7 * np.sign(t))
 
@@ -82,6 +82,6 @@ def pooled(test: Test | Hypertest, rows: Iterator[Floats]) -> Floats:
         t = pooled(member, rows)
         order = np.argsort(t)
         ordered, rank = t[order], np.empty(len(t))
-        rank[order] = len(t) - np.searchsorted(ordered, reach(ordered))
+        rank[order] = len(t) - np.searchsorted(ordered, tie_threshold(ordered))
         least, failed = np.minimum(least, rank), failed | np.isinf(t)
     return np.where(failed, np.inf, np.log(len(least) / least))

@@ -16,8 +16,8 @@ import numpy as np
 from bumphunt.arrays import Floats, Ints
 from bumphunt.compiled import inlined, kernel, subroutine
 from bumphunt.compiled.lanes import LANES, like, load, store, take, tiles, where
-from bumphunt.statistics.normal import least_z_squared
-from bumphunt.statistics.poisson import log_tail
+from bumphunt.likelihood.normal import least_z_squared
+from bumphunt.likelihood.poisson import log_tail
 from bumphunt.statistics.windows import Windows
 
 #: Two windows whose t agree to this fraction tie.
@@ -54,34 +54,40 @@ class _Plan(NamedTuple):
     sign: int
     veto: float
     outside: bool
-    blur: Floats
+    relative_variance: Floats
     rounding: float
 
 
 @inlined
-def _z_squared_bound(excess: Any, b: Any, sign: float, blur: float) -> Any:
+def _z_squared_bound(excess: Any, b: Any, sign: float, relative_variance: float) -> Any:
     """An upper bound on z², where the data lie `excess` beyond b in the direction of `sign`.
 
     z² is at most the deviance (Zubkov and Serov; the negative binomial's tail is a binomial's),
     and these are rational bounds on that. They serve for lanes and for plain numbers.
     """
     e = max(excess, 0.0)
-    if blur >= 1:
+    if relative_variance >= 1:
         return where(e > 0.0, e + math.inf, e)
     if sign < 0:
-        return 2.0 * e * e / (2.0 * max(b - e, 0.0) * (1.0 + blur * b) + e)
-    if blur > 0:
-        shifted = e + blur * b
-        return where(e > 0.0, shifted * shifted / (b * (1.0 + blur * b) * (1.0 - blur)), e)
+        return 2.0 * e * e / (2.0 * max(b - e, 0.0) * (1.0 + relative_variance * b) + e)
+    if relative_variance > 0:
+        shifted = e + relative_variance * b
+        return where(
+            e > 0.0,
+            shifted * shifted / (b * (1.0 + relative_variance * b) * (1.0 - relative_variance)),
+            e,
+        )
     return e * e * (6.0 * b + e) / (b * (6.0 * b + 3.0 * e))
 
 
 @inlined
-def _outside_bound(excess: Any, b: Any, sign: float, blur: float, data: Any, total: Any) -> Any:
+def _outside_bound(
+    excess: Any, b: Any, sign: float, relative_variance: float, data: Any, total: Any
+) -> Any:
     """The same, after scaling b to the data outside the window."""
     d = b + sign * excess
     scaled = max(b * (data - d) / (total - b), _LEAST)
-    bound = _z_squared_bound(sign * (d - scaled) + 1e-8 * scaled, scaled, sign, blur)
+    bound = _z_squared_bound(sign * (d - scaled) + 1e-8 * scaled, scaled, sign, relative_variance)
     # Where nearly everything is inside, these differences have lost too many digits.
     return where((total - b > 1e-5 * total) & (data - d > 1e-5 * data), bound, math.inf)
 
@@ -94,7 +100,7 @@ def _bound_run(
     first, last = plan.runs[run], plan.runs[run + 1] - 1
     x = plan.low[first]
     e = mean = top = like(line, 0.0)
-    usual = sign > 0 and not plan.outside and not plan.blur.size
+    usual = sign > 0 and not plan.outside and not plan.relative_variance.size
     if usual and plan.high[last] - plan.high[first] == last - first:
         # Excesses in unit steps are where nearly all time goes, so they get a loop without tests.
         for inner in range(x, plan.high[first] - 1):
@@ -110,11 +116,15 @@ def _bound_run(
             e += load(line, 2 * x)
             mean += load(line, 2 * x + 1)
             x += 1
-        blur = plan.blur[0, strip * len(plan.low) + k] if plan.blur.size else 0.0
+        relative_variance = (
+            plan.relative_variance[0, strip * len(plan.low) + k]
+            if plan.relative_variance.size
+            else 0.0
+        )
         if plan.outside:
-            top = max(_outside_bound(e, mean, sign, blur, data, total), top)
+            top = max(_outside_bound(e, mean, sign, relative_variance, data, total), top)
         else:
-            top = max(_z_squared_bound(e, mean, sign, blur), top)
+            top = max(_z_squared_bound(e, mean, sign, relative_variance), top)
     return top
 
 
@@ -163,8 +173,10 @@ def _vetoed(plan: _Plan, k: int, d: Floats, b: Floats, lane: int, scale: float) 
         for x in range(max(0, start), min(len(d), start + width)):
             observed += d[x, lane]
             expected += b[x, lane]
-        blur = plan.blur[1 + side, k] if plan.blur.size else 0.0
-        if log_tail(observed, expected * scale, blur) <= plan.veto:
+        relative_variance = (
+            plan.relative_variance[1 + side, k] if plan.relative_variance.size else 0.0
+        )
+        if log_tail(observed, expected * scale, relative_variance) <= plan.veto:
             return True
     return False
 
@@ -201,7 +213,11 @@ def _evaluate(
     t = 0.0
     # Rounding must not make an excess of a window that holds just what it should.
     if abs(observed - expected) > _TIE * expected and plan.sign * (observed - expected) >= 0:
-        t = -log_tail(observed, expected, plan.blur[0, window] if plan.blur.size else 0.0)
+        t = -log_tail(
+            observed,
+            expected,
+            plan.relative_variance[0, window] if plan.relative_variance.size else 0.0,
+        )
     matters = t > 0 and t >= best[T] * (1 - _TIE)
     if plan.veto > -math.inf and (matters or table.size) and _vetoed(plan, k, d, b, lane, scale):
         t, matters = 0.0, False
@@ -230,7 +246,9 @@ def _search_run(
     for cell in range(len(d) if plan.outside else 0):
         data += d[cell, lane]
         total += b[cell, lane]
-    usual = plan.sign > 0 and not plan.outside and not plan.blur.size and not table.size
+    usual = (
+        plan.sign > 0 and not plan.outside and not plan.relative_variance.size and not table.size
+    )
     bar, x = max(floor, best[_BAR]), plan.low[plan.runs[run]]
     for k in range(plan.runs[run], plan.runs[run + 1]):
         while x < plan.high[np.uint64(k)]:
@@ -246,13 +264,15 @@ def _search_run(
         if usual and excess * abs(excess) <= bar * expected:  # a looser bound, but a cheaper one
             continue
         window, mean = strip * len(plan.low) + k, max(expected, _LEAST)
-        blur = plan.blur[0, window] if plan.blur.size else 0.0
+        relative_variance = (
+            plan.relative_variance[0, window] if plan.relative_variance.size else 0.0
+        )
         if plan.outside:
             sign = plan.sign or math.copysign(1.0, observed * total - expected * data)
-            bound = _outside_bound(sign * excess, mean, sign, blur, data, total)
+            bound = _outside_bound(sign * excess, mean, sign, relative_variance, data, total)
         else:
             sign = plan.sign or math.copysign(1.0, excess)
-            bound = _z_squared_bound(sign * excess, mean, sign, blur)
+            bound = _z_squared_bound(sign * excess, mean, sign, relative_variance)
         if (bound > bar and window != best[WINDOW]) or table.size:
             _evaluate(plan, strip, k, observed, expected, d, b, lane, best, table)
             bar = max(floor, best[_BAR])
@@ -317,16 +337,16 @@ def scan(
     rule: Rule,
     counts: Floats,
     mean: Floats,
-    blur: Floats | None = None,
+    relative_variance: Floats | None = None,
     columns: Ints | None = None,
     table: Floats | None = None,
 ) -> Floats:
     """Scan the `columns` (default: all) of counts of shape (cells, spectra).
 
-    `mean` has a column for each spectrum, or one for all. `blur` holds each window's V/b², and
-    with a veto two more rows for its sidebands. Returns the rows T, WINDOW (-1 where nothing is
-    discrepant), OBSERVED and EXPECTED. For a single spectrum, `table` receives those rows for
-    every window.
+    `mean` has a column for each spectrum, or one for all. `relative_variance` holds each window's
+    V/b², and with a veto two more rows for its sidebands. Returns the rows T, WINDOW (-1 where
+    nothing is discrepant), OBSERVED and EXPECTED. For a single spectrum, `table` receives those
+    rows for every window.
     """
     if columns is None:
         columns = np.arange(counts.shape[1])
@@ -346,7 +366,7 @@ def scan(
         rule.sign,
         rule.veto,
         rule.outside,
-        np.empty((0, 0)) if blur is None else blur,
+        np.empty((0, 0)) if relative_variance is None else relative_variance,
         (nx + 2) * float(np.finfo(precision).eps),
     )
     _scan(

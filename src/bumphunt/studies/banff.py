@@ -10,16 +10,16 @@ import numpy as np
 from bumphunt.background.fit import Fit
 from bumphunt.background.hypothesis import Prepared
 from bumphunt.errors import RunError
-from bumphunt.searches.channel import Channel, lay_out
-from bumphunt.searches.examination import bump_of
-from bumphunt.searches.parameters import Parameter
-from bumphunt.searches.recording import plain
-from bumphunt.searches.signal_fit import SignalFit
+from bumphunt.inference.channel import Channel, lay_out
+from bumphunt.inference.examination import bump_of
+from bumphunt.inference.recording import plain
+from bumphunt.inference.signal_fit import SignalFit
+from bumphunt.likelihood.parameters import Parameter
 from bumphunt.spectrum.signals import Signal
 from bumphunt.statistics.hypertest import Hypertest
 from bumphunt.statistics.test import Test
-from bumphunt.studies.bench import Bench
 from bumphunt.studies.challenge import BIN_WIDTH, EDGES, SIGMA, Generated, Sample
+from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.study import Study
 from bumphunt.studies.trials import TOYS, Trial
 from bumphunt.toys.experiment import blocks
@@ -225,13 +225,13 @@ def run_banff(
     test: Test | Hypertest,
     toys: Sequential,
     seed: int,
-    bench: Bench,
+    runner: TrialRunner,
 ) -> Banff:
     fit = Fit("exponential", omit=omit)
     prepared = lay_out(Channel((np.ones(len(EDGES) - 1), EDGES), fit))[1]
     procedure, spans = _Procedure(prepared, test, toys, seed), blocks((0, len(samples)), 10)
     tasks = [partial(procedure, first, samples[first : first + count]) for first, count in spans]
-    datasets = tuple(each for part in bench.call(tasks, [n for _, n in spans]) for each in part)
+    datasets = tuple(each for part in runner.call(tasks, [n for _, n in spans]) for each in part)
     settings = {
         "simulated": samples[0].generated is not None,
         "fit": fit._settings(),

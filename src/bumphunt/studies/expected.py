@@ -9,9 +9,9 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import RunError
-from bumphunt.statistics.hypertest import reach
-from bumphunt.studies.bench import Bench
+from bumphunt.statistics.hypertest import tie_threshold
 from bumphunt.studies.power import critical
+from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.sizes import Needed, needed
 from bumphunt.studies.trials import Trial, Trials
 from bumphunt.toys.auto import Auto
@@ -53,7 +53,7 @@ def _score(trials: Trials, events: float, first: int, count: int) -> Floats:
 class Expectations:
     trials: Trials
     count: int
-    bench: Bench
+    runner: TrialRunner
     warnings: list[str] = field(default_factory=list)
     _scores: dict[float, Floats] = field(default_factory=dict)
 
@@ -85,12 +85,12 @@ class Expectations:
     def scores(self, events: float) -> Floats:
         if events not in self._scores:
             task = partial(_score, self.trials, events)
-            self._scores[events] = np.hstack(self.bench.run(task, self.count, 50))
+            self._scores[events] = np.hstack(self.runner.run(task, self.count, 50))
         return self._scores[events]
 
     def _needed(self, row: int, sign: int, least: float, sizes: Sequence[float]) -> Needed | None:
         def fraction(events: float) -> float:
-            return float(np.mean(reach(sign * self.scores(events)[row]) > least))
+            return float(np.mean(tie_threshold(sign * self.scores(events)[row]) > least))
 
         return needed(fraction, sizes, 0.5, self.count)
 
@@ -105,7 +105,7 @@ class Expectations:
         p = math.exp(log_p)
         if p < _SHALLOW:
             return self._deep(trial.experiment, log_p, precision)
-        toys = Runner(self.bench.workers).extend(
+        toys = Runner(self.runner.workers).extend(
             "plain", trial.experiment, math.ceil(1 / (p * precision**2))
         )
         t = critical(toys[0], p)
@@ -117,9 +117,9 @@ class Expectations:
         if isinstance(reason := tilted(experiment, t), str):
             return f"plain toys cannot reach it, and importance sampling is not used: {reason}"
         for _ in range(8):
-            runner = Runner(self.bench.workers)
+            toy_runner = Runner(self.runner.workers)
             estimate = (
-                Auto(precision=precision)._judge(experiment, np.array([[t]]), runner).estimate
+                Auto(precision=precision)._judge(experiment, np.array([[t]]), toy_runner).estimate
             )
             if estimate.bound or estimate.relative_error > 3 * precision:
                 break

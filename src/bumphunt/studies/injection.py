@@ -11,8 +11,8 @@ import numpy as np
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError, RunError
 from bumphunt.statistics.hypertest import Hypertest
-from bumphunt.studies.bench import Bench
 from bumphunt.studies.expected import Expectations, Expected
+from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.sizes import round_steps
 from bumphunt.studies.study import Study, table, with_error
 from bumphunt.studies.trials import Trials, failures
@@ -119,7 +119,7 @@ def _recover(
 
 
 def measure_injection(
-    trials: Trials, count: int, sizes: Sequence[float] | None, bench: Bench
+    trials: Trials, count: int, sizes: Sequence[float] | None, runner: TrialRunner
 ) -> Injection:
     trials.truth.prepared.region.one_axis("A signal fit")
     if isinstance(trials.test, Hypertest):
@@ -128,18 +128,18 @@ def measure_injection(
             "`power` takes hypertests."
         )
     warnings = trials.notes()
-    expectations = Expectations(trials, count, bench)
+    expectations = Expectations(trials, count, runner)
     expected = tuple(expectations)
     top = max((each.events for each in expected), default=0) or trials.size_for(5)
     sizes = sizes or round_steps(top, 4)
-    bench.plan(count * len(sizes))
+    runner.plan(count * len(sizes))
     points, reason = [], ""
     for events in sizes:
         # With shared random numbers, one fluctuation would show at every size and pass for a bias.
         parts, task = [], partial(_recover, trials.apart(events), events)
-        for rows, notes, why in bench.run(task, count, 10):
+        for rows, notes, why in runner.run(task, count, 10):
             parts.append(rows[:, np.isfinite(rows[0])])
-            bench.note(notes)
+            runner.note(notes)
             reason = reason or why
         fitted, pulls = np.hstack(parts)
         points.append(
@@ -162,5 +162,5 @@ def measure_injection(
         seed=trials.seed,
         settings=trials.settings(trials=count),
         inputs=trials.truth.inputs,
-        warnings=tuple(dict.fromkeys([*warnings, *bench.notes, *expectations.warnings])),
+        warnings=tuple(dict.fromkeys([*warnings, *runner.notes, *expectations.warnings])),
     )

@@ -11,7 +11,7 @@ from bumphunt.arrays import Ints
 from bumphunt.errors import InputError, RunError
 from bumphunt.statistics.hypertest import Hypertest
 from bumphunt.statistics.test import Scores
-from bumphunt.studies.bench import Bench
+from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.study import Study, table
 from bumphunt.studies.trials import Trials, failures
 from bumphunt.toys.experiment import Setup
@@ -98,7 +98,7 @@ def _chances(counts: Ints, trials: int) -> tuple[Chance, ...]:
 
 
 def measure_location(
-    trials: Trials, count: int, sizes: Sequence[float] | None, bench: Bench
+    trials: Trials, count: int, sizes: Sequence[float] | None, runner: TrialRunner
 ) -> Location:
     edges = trials.truth.prepared.region.one_axis("Locating the window")
     if isinstance(trials.test, Hypertest):
@@ -111,7 +111,7 @@ def measure_location(
     warnings = trials.notes()
     shared = trials.shared() if trials.truth.prepared.fixed else None
     task = partial(_land, trials, shared.channels[0] if shared else None, sizes[0])
-    parts, reasons = zip(*bench.run(task, count, shared.block if shared else 50), strict=True)
+    parts, reasons = zip(*runner.run(task, count, shared.block if shared else 50), strict=True)
     low, high = np.hstack(parts)
     found, failed = high > 0, int(np.count_nonzero(high == _FAILED))
     warnings += failures(failed, count, "They have no window.", max(reasons))

@@ -11,9 +11,9 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError, RunError, number_between, one_of, whole_number
-from bumphunt.statistics.hypertest import Hypertest, reach
-from bumphunt.statistics.normal import significance
-from bumphunt.studies.bench import Bench
+from bumphunt.likelihood.normal import significance
+from bumphunt.statistics.hypertest import Hypertest, tie_threshold
+from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.sizes import Needed, needed, round_steps
 from bumphunt.studies.study import Study, table, with_error
 from bumphunt.studies.trials import Trials, failures
@@ -76,7 +76,7 @@ class Power(Study):
 
 
 @dataclass(frozen=True, eq=False)
-class _Tally:
+class _Block:
     """How a block of trials ended."""
 
     counts: Counter[str]
@@ -86,7 +86,7 @@ class _Tally:
 
 def _by_own_toys(
     trials: Trials, toys: Toys, alpha: float, events: float, first: int, count: int
-) -> _Tally:
+) -> _Block:
     counts: Counter[str] = Counter()
     warnings: list[str] = []
     reason = ""
@@ -102,17 +102,17 @@ def _by_own_toys(
         counts["toys"] += verdict.estimate.toys
         counts["failed toys"] += verdict.estimate.failed
         warnings += trial.hypothesis.warnings
-    return _Tally(counts, warnings, reason)
+    return _Block(counts, warnings, reason)
 
 
 def _by_threshold(
     trials: Trials, shared: Experiment, threshold: float, events: float, first: int, count: int
-) -> _Tally:
+) -> _Block:
     t = shared.score([trials.draw(events, first, count)])[0]
     fitted = np.isfinite(t)
-    found = int(np.count_nonzero(reach(t[fitted]) > threshold))
+    found = int(np.count_nonzero(tie_threshold(t[fitted]) > threshold))
     counts = Counter(discoveries=found, failed=count - int(fitted.sum()))
-    return _Tally(counts, reason="The template's yield could not be fitted.")
+    return _Block(counts, reason="The template's yield could not be fitted.")
 
 
 def critical(toys: Floats, alpha: float) -> float:
@@ -158,25 +158,25 @@ class _Curve:
     """Measures the power at any size, and keeps what should be said about it."""
 
     def __init__(
-        self, trials: Trials, toys: Toys, shared: bool, alpha: float, bench: Bench
+        self, trials: Trials, toys: Toys, shared: bool, alpha: float, runner: TrialRunner
     ) -> None:
-        self.bench, self.reason = bench, ""
+        self.runner, self.reason = runner, ""
         self.totals: Counter[str] = Counter()
         self.task = partial(_by_own_toys, trials, toys, alpha)
         self.block = 4 if alpha >= 0.01 and isinstance(toys, Sequential) else 1
         if shared and isinstance(toys, Plain):
             experiment = trials.shared()
-            t = Runner(bench.workers).extend("plain", experiment, toys.count)[0]
+            t = Runner(runner.workers).extend("plain", experiment, toys.count)[0]
             self.totals.update({"toys": len(t), "failed toys": int(np.isinf(t).sum())})
             self.task = partial(_by_threshold, trials, experiment, critical(t, alpha))
             self.block = experiment.block
 
     def point(self, events: float, count: int) -> Point:
         counts: Counter[str] = Counter(trials=count)
-        for tally in self.bench.run(partial(self.task, events), count, self.block):
-            counts += tally.counts
-            self.bench.note(tally.warnings)
-            self.reason = self.reason or tally.reason
+        for block in self.runner.run(partial(self.task, events), count, self.block):
+            counts += block.counts
+            self.runner.note(block.warnings)
+            self.reason = self.reason or block.reason
         self.totals += counts
         found = counts["discoveries"]
         return Point(
@@ -208,7 +208,7 @@ def measure_power(
     target: float | None,
     toys: Any,
     budget: int | None,
-    bench: Bench,
+    runner: TrialRunner,
 ) -> Power:
     alpha = number_between("alpha", alpha, 0, 1)
     target = None if target is None else number_between("target", target, alpha, 1)
@@ -220,10 +220,10 @@ def measure_power(
             f"{(alpha * toys.count) ** -0.5:.1%} of itself. The intervals leave that error out; "
             "more toys shrink it."
         )
-    curve = _Curve(trials, toys, shared, alpha, bench)
+    curve = _Curve(trials, toys, shared, alpha, runner)
     start = trials.size_for(max(1.0, (significance(math.log(alpha)) or 0) + 1))
     sizes = sizes or curve.sizes(start)
-    bench.plan(count * len(sizes))
+    runner.plan(count * len(sizes))
     point = cache(lambda events: curve.point(events, count))
     points = tuple(point(events) for events in sizes)
     failed = sum(each.failed for each in points)
@@ -249,5 +249,5 @@ def measure_power(
         seed=trials.seed,
         settings=trials.settings(trials=count, alpha=alpha, target=target, toys=described),
         inputs=trials.truth.inputs,
-        warnings=tuple(dict.fromkeys([*warnings, *bench.notes])),
+        warnings=tuple(dict.fromkeys([*warnings, *runner.notes])),
     )

@@ -11,13 +11,13 @@ from bumphunt.arrays import Floats
 from bumphunt.background.fit import Fit
 from bumphunt.background.given import Given
 from bumphunt.background.hypothesis import Background, Hypothesis
-from bumphunt.background.minuit import jacobian
 from bumphunt.errors import InputError, RunError
-from bumphunt.searches.channel import set_up
-from bumphunt.searches.signal_fit import SignalFit
+from bumphunt.inference.channel import set_up
+from bumphunt.inference.signal_fit import SignalFit
+from bumphunt.likelihood.minuit import jacobian
 from bumphunt.spectrum import signals
 from bumphunt.statistics.goodness import Chi2
-from bumphunt.studies.bench import Bench
+from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.sizes import given_values
 from bumphunt.studies.study import Study, table
 from bumphunt.studies.truth import Truth
@@ -142,11 +142,13 @@ def _chosen(truth: Truth, signal: signals.Signal, means: Any) -> Sequence[float]
     return [float(np.average((edges[:-1] + edges[1:]) / 2, weights=truth.shares(signal)))]
 
 
-def measure_spurious(truth: Truth, signal: signals.Signal, means: Any, bench: Bench) -> Spurious:
+def measure_spurious(
+    truth: Truth, signal: signals.Signal, means: Any, runner: TrialRunner
+) -> Spurious:
     means = _chosen(truth, signal, means)
     hypothesis = set_up(truth.prepared, truth.mean, Chi2(), 0)[1]
     tasks = [partial(_fit, truth, hypothesis, signal, mean) for mean in means]
-    points = tuple(bench.call(tasks, [1] * len(tasks)))
+    points = tuple(runner.call(tasks, [1] * len(tasks)))
     warnings = [*truth.warnings, *hypothesis.warnings]
     failed = [f"{point.mean:.6g}" for point in points if point.events is None]
     remedy = "Is there next to no background there, or can the function take the signal's shape?"

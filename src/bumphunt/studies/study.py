@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from bumphunt.searches.recording import plain, versions
-from bumphunt.searches.result import FORMAT
+from bumphunt.inference.recording import plain, versions
+from bumphunt.results.result import FORMAT
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

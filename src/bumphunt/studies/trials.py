@@ -9,8 +9,8 @@ import numpy as np
 from bumphunt.arrays import Floats
 from bumphunt.background.hypothesis import Hypothesis, Prepared
 from bumphunt.errors import RunError
-from bumphunt.searches.channel import set_up
-from bumphunt.searches.recording import plain
+from bumphunt.inference.channel import set_up
+from bumphunt.inference.recording import plain
 from bumphunt.spectrum.signals import Signal
 from bumphunt.statistics.hypertest import Hypertest
 from bumphunt.statistics.test import Finding, Test
@@ -72,8 +72,8 @@ class Trials:
     def draw(self, events: float, first: int, count: int) -> Floats:
         """Counts of shape (cells, trials). An uncertainty moves the background alone."""
         background, signal = (
-            counts_of(Null(mean, blur, self.derived(use)).source().draw(first, count))
-            for mean, blur, use in (
+            counts_of(Null(mean, relative_variance, self.derived(use)).source().draw(first, count))
+            for mean, relative_variance, use in (
                 (self.truth.mean, self.truth.uncertainty, BACKGROUND),
                 (events * self.shares, None, SIGNAL),
             )

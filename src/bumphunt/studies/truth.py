@@ -11,8 +11,8 @@ from bumphunt.background.fit import Fit
 from bumphunt.background.given import Given
 from bumphunt.background.hypothesis import Background, Prepared
 from bumphunt.errors import InputError
-from bumphunt.searches.channel import Channel, lay_out, set_up
-from bumphunt.searches.recording import describe_input, plain
+from bumphunt.inference.channel import Channel, lay_out, set_up
+from bumphunt.inference.recording import describe_input, plain
 from bumphunt.spectrum import signals
 from bumphunt.spectrum.expectation import Uncertainty
 from bumphunt.statistics.goodness import Chi2

@@ -4,7 +4,7 @@ import copy
 
 from bumphunt.arrays import Floats
 from bumphunt.background.hypothesis import Hypothesis
-from bumphunt.searches.signal_fit import SignalFit
+from bumphunt.inference.signal_fit import SignalFit
 from bumphunt.spectrum.region import Region
 from bumphunt.spectrum.signals import Signal
 

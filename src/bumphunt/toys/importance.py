@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bumphunt.arrays import Floats
-from bumphunt.statistics.hypertest import Hypertest, reach
+from bumphunt.statistics.hypertest import Hypertest, tie_threshold
 from bumphunt.toys.experiment import Experiment, blocks
 from bumphunt.toys.null import Batch, counts_of, uniform_batch
 from bumphunt.toys.random import Stream, derive, uniform
@@ -135,7 +135,7 @@ class Tilted:
         for block in blocks(span, self.block):
             counts = counts_of(self.draw(*block))
             t = self.experiment.score([counts])[0]
-            exceeds, log_weights = t >= reach(self.t), np.full(len(t), -np.inf)
+            exceeds, log_weights = t >= tie_threshold(self.t), np.full(len(t), -np.inf)
             log_weights[exceeds] = self.log_weights(counts[:, exceeds])
             parts.append([t, log_weights])
         return np.hstack(parts)

@@ -76,8 +76,8 @@ class _Smeared:
         for (up, down), pull in zip(shifts * inverse, pulls, strict=True):
             mean += np.where(pull > 0, up[:, None], -down[:, None]) * pull
         np.maximum(mean, 0, out=mean)
-        blur = np.minimum(self.uncertainty.variances * inverse * inverse, 1e12)
-        mean *= gamma(seed, Stream.BINS, first, blur, count)
+        relative_variance = np.minimum(self.uncertainty.variances * inverse * inverse, 1e12)
+        mean *= gamma(seed, Stream.BINS, first, relative_variance, count)
         mean *= gamma(seed, Stream.SCALE, first, np.array([self.uncertainty.norm_error**2]), count)
         mean *= self.null.mean[:, None]
         batch = uniform_batch(seed, len(nominal), first, count)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bumphunt.arrays import Floats
-from bumphunt.statistics.hypertest import reach
-from bumphunt.statistics.normal import significance
+from bumphunt.likelihood.normal import significance
+from bumphunt.statistics.hypertest import tie_threshold
 
 #: The probability beyond one standard deviation, on one side.
 _OUTSIDE = 0.15865525393145707
@@ -49,7 +49,7 @@ def binomial_interval(successes: int, trials: int) -> tuple[float, float]:
 
 
 def count_exceeding(t: float, toys: Floats) -> int:
-    return int(np.count_nonzero(toys >= reach(t)))
+    return int(np.count_nonzero(toys >= tie_threshold(t)))
 
 
 def counted(t: float, toys: Floats, method: str = "plain") -> GlobalP:
@@ -74,7 +74,7 @@ def counted(t: float, toys: Floats, method: str = "plain") -> GlobalP:
 
 def weighted(t: float, toys: Floats, log_weights: Floats) -> tuple[GlobalP, float] | None:
     """The importance-sampled estimate and its heaviest toy's share; None if no toy exceeds."""
-    logs = log_weights[toys >= reach(t)]
+    logs = log_weights[toys >= tie_threshold(t)]
     if not len(logs):
         return None
     weights, n = np.exp(logs - logs.max()), len(toys)

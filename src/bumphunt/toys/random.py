@@ -13,7 +13,7 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.compiled import inlined, kernel
-from bumphunt.statistics.normal import normal_quantile
+from bumphunt.likelihood.normal import normal_quantile
 
 _LOW = np.uint64(0xFFFFFFFF)
 _HALF = np.uint64(32)
@@ -84,12 +84,12 @@ def uniform(seed: int, stream: Stream, first: int, shape: tuple[int, int]) -> Fl
 
 
 @kernel
-def _fill_gamma(seed: int, stream: int, first: int, blur: Floats, out: Floats) -> None:
+def _fill_gamma(seed: int, stream: int, first: int, relative_variance: Floats, out: Floats) -> None:
     """Marsaglia and Tsang's rejection method. Each attempt has a counter of its own."""
-    for row in range(len(blur)):
-        if blur[row] == 0:
+    for row in range(len(relative_variance)):
+        if relative_variance[row] == 0:
             continue
-        shape = 1 / blur[row]
+        shape = 1 / relative_variance[row]
         d = shape - 1 / 3 if shape >= 1 else shape + 2 / 3
         c = 1 / math.sqrt(9 * d)
         for j in range(out.shape[1]):
@@ -103,12 +103,12 @@ def _fill_gamma(seed: int, stream: int, first: int, blur: Floats, out: Floats) -
                 ):
                     break
             if shape < 1:
-                cube *= _pair(seed, stream, first + j, row)[0] ** blur[row]
-            out[row, j] = d * cube * blur[row]
+                cube *= _pair(seed, stream, first + j, row)[0] ** relative_variance[row]
+            out[row, j] = d * cube * relative_variance[row]
 
 
-def gamma(seed: int, stream: Stream, first: int, blur: Floats, toys: int) -> Floats:
-    """Gamma factors of mean 1 and variance `blur`, of shape (len(blur), toys)."""
-    out = np.ones((len(blur), toys))
-    _fill_gamma(seed, int(stream), first, blur, out)
+def gamma(seed: int, stream: Stream, first: int, relative_variance: Floats, toys: int) -> Floats:
+    """Gamma factors of mean 1 and variance `relative_variance`, of shape (len(blur), toys)."""
+    out = np.ones((len(relative_variance), toys))
+    _fill_gamma(seed, int(stream), first, relative_variance, out)
     return out

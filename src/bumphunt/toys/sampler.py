@@ -6,11 +6,11 @@ import numpy as np
 
 from bumphunt.arrays import Floats, Ints
 from bumphunt.compiled import inlined, kernel, subroutine
-from bumphunt.statistics.normal import normal_quantile
-from bumphunt.statistics.poisson import log_mass, log_poisson_tail
+from bumphunt.likelihood.normal import normal_quantile
+from bumphunt.likelihood.poisson import log_mass, log_poisson_tail
 
 #: Tables reach this many standard deviations; `_quantile` serves the rare draw beyond them.
-_REACH = 4.0
+_TABLE_SIGMAS = 4.0
 #: More entries than this would fall out of the processor's cache, and be slower than `_quantile`.
 _MOST_ENTRIES = 2_000_000
 #: A sum of probabilities from below is trusted up to here. Beyond, its rounding would matter.
@@ -111,9 +111,9 @@ class Tables:
     """Guide tables, which invert many times faster where every toy has the same means."""
 
     def __init__(self, mean: Floats) -> None:
-        reach = _REACH * np.sqrt(mean)
-        lowest = np.maximum(0, np.floor(mean - reach))
-        sizes = np.where(mean > 0, np.ceil(mean + reach) + 8 - lowest, 0).astype(np.int64)
+        half_span = _TABLE_SIGMAS * np.sqrt(mean)
+        lowest = np.maximum(0, np.floor(mean - half_span))
+        sizes = np.where(mean > 0, np.ceil(mean + half_span) + 8 - lowest, 0).astype(np.int64)
         order = np.argsort(sizes, kind="stable")
         sizes[order[np.cumsum(sizes[order]) > _MOST_ENTRIES]] = 0
         start = np.concatenate([[0], np.cumsum(sizes)])

@@ -7,7 +7,7 @@ import numpy as np
 
 from bumphunt.arrays import Floats, Ints
 from bumphunt.errors import number_between, whole_number
-from bumphunt.statistics.hypertest import Hypertest, reach
+from bumphunt.statistics.hypertest import Hypertest, tie_threshold
 from bumphunt.toys.experiment import Experiment
 from bumphunt.toys.plain import MOST_TOYS, Decision, Toys, Verdict
 from bumphunt.toys.pvalue import count_exceeding, counted
@@ -92,4 +92,4 @@ class Sequential(Toys):
             pools = (experiment.statistic(observed, rows[:, :stop]) for stop in stops)
             return stops, np.array([count_exceeding(*pool) for pool in pools])
         t, toys = experiment.statistic(observed, rows)
-        return stops, np.cumsum(toys >= reach(t))[stops - 1]
+        return stops, np.cumsum(toys >= tie_threshold(t))[stops - 1]

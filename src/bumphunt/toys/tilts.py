@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats, Ints
+from bumphunt.likelihood.normal import significance
 from bumphunt.spectrum.expectation import Response
-from bumphunt.statistics.normal import significance
 from bumphunt.statistics.test import Routes
 
 
@@ -113,13 +113,13 @@ def _cheapest(
     fit multiplies its excess by `gain`.
     """
     rest = b * (1 - share) / share
-    centre, reach = (
+    centre, half_span = (
         np.zeros(len(b)),
         np.minimum(8, 3 * np.sqrt(2 * level * share / (b * (1 - share)))),
     )
     everyone = np.arange(len(b))
     for _ in range(5):
-        grid = centre + reach * np.linspace(-1, 1, 7)[:, None]
+        grid = centre + half_span * np.linspace(-1, 1, 7)[:, None]
         fitted = b * np.exp(grid)
         d = _critical(fitted, level, sign)
         control = ((1 - share) * d - (d - fitted) / gain) / share
@@ -127,7 +127,7 @@ def _cheapest(
         # What cannot be done is made costly in proportion, which leads the grid to what can.
         cost += 100 * (np.maximum(0, -control) + np.maximum(0, level - fitted) * (sign < 0))
         best = np.nan_to_num(cost, nan=np.inf).argmin(axis=0), everyone
-        centre, reach = grid[best], reach / 3
+        centre, half_span = grid[best], half_span / 3
     return d[best], np.log(np.maximum(control[best], np.minimum(0.5, rest)) / rest), cost[best]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from bumphunt.io.exports import bhresults, searchphase
 from bumphunt.io.outputs import Destination
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 
 FORMATS: dict[str, Callable[[Result, Destination], list[str]]] = {
     "searchphase": searchphase.write,

@@ -8,7 +8,7 @@ import numpy as np
 from bumphunt.errors import InputError
 from bumphunt.io.exports.members import NO_TOYS, NO_WINDOW, bound_note, member_named
 from bumphunt.io.outputs import Destination, write_text
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 
 
 def write(result: Result, path: Destination) -> list[str]:

@@ -1,6 +1,6 @@
 """Finding one test in a result, which is that test's own or a hypertest's."""
 
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 
 NO_TOYS = "Search again with `--toys` above 0."
 NO_WINDOW = "No window is discrepant, so there are no edges to give."

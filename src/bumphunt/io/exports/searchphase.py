@@ -11,7 +11,7 @@ from bumphunt.io import root_models
 from bumphunt.io.exports.members import NO_TOYS, NO_WINDOW, bound_note, member_named
 from bumphunt.io.outputs import Destination
 from bumphunt.io.result_objects import axes_of, toys_histogram
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 
 #: Each object's name, with the object or else with a sentence on how to get it.
 Parts: TypeAlias = Iterator[tuple[str, Any]]

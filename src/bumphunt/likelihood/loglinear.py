@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats
-from bumphunt.background.fitter import Fits, Function, Model
-from bumphunt.background.newton import Design, Solution, solve
-from bumphunt.background.quadrature import Quadrature
 from bumphunt.errors import InputError
+from bumphunt.likelihood.model import Density, ParametricModel, Request
+from bumphunt.likelihood.newton import Design, Solution, solve
+from bumphunt.likelihood.quadrature import Quadrature
 from bumphunt.spectrum.expectation import Profile
 
 
 @dataclass(eq=False)
-class LogLinearFunction(Function):
+class LogLinearModel(ParametricModel):
     name: str
     names: tuple[str, ...]
     scale: int | None
@@ -28,7 +28,7 @@ class LogLinearFunction(Function):
         self.cost = len(self.design.offset) * (2 + self.size) / 1000
 
     @classmethod
-    def around(cls, mean: Floats, live: Bools, basis: Floats) -> "LogLinearFunction":
+    def around(cls, mean: Floats, live: Bools, basis: Floats) -> "LogLinearModel":
         """mean·exp(basis·θ), cell by cell."""
         size = basis.shape[1]
         frame = _whitening(basis, mean * live)
@@ -46,22 +46,22 @@ class LogLinearFunction(Function):
     def natural(self, theta: Floats) -> Floats:
         return self.origin + self.frame @ theta
 
-    def _fit_batch(self, counts: Floats, fits: Fits) -> Solution:
+    def _fit_batch(self, counts: Floats, request: Request) -> Solution:
         return solve(
             self.design,
             counts,
-            fits.columns,
-            omit=fits.omit,
-            neyman=fits.neyman,
-            means=fits.means,
-            start=fits.start,
+            request.columns,
+            omit=request.omit,
+            neyman=request.neyman,
+            means=request.means,
+            start=request.start,
         )
 
     def profile(self) -> Profile:
         return self._profile
 
     def _profile(self, counts: Floats, shapes: Floats) -> Floats:
-        null = self.fit(counts, Fits(np.arange(counts.shape[1])))
+        null = self.fit(counts, Request(np.arange(counts.shape[1])))
         # Only where the likelihood rises with the first bit of signal is there a fit to make.
         slope = np.einsum("cp,ct->pt", shapes, counts / np.maximum(null.mean, 1e-290) - 1)
         position, toy = np.nonzero(slope > 0)
@@ -84,7 +84,7 @@ def _whitening(basis: Floats, weights: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class LogLinear(Model):
+class LogLinear(Density):
     name: str
     names: tuple[str, ...]
     #: From points on the axis to the rows of ln(density): a fixed term, then what each parameter
@@ -92,7 +92,7 @@ class LogLinear(Model):
     terms: Callable[[Floats], Floats]
     scale: int | None = 0
 
-    def on_bins(self, edges: Floats, live: Bools, counts: Floats) -> LogLinearFunction:
+    def on_bins(self, edges: Floats, live: Bools, counts: Floats) -> LogLinearModel:
         # A straight line through the logarithms of the counts is a start that Newton's method
         # cannot lose: the likelihood has one maximum.
         terms = self._terms((edges[:-1] + edges[1:]) / 2)
@@ -116,12 +116,12 @@ class LogLinear(Model):
 
     def _function(
         self, rule: Quadrature, live: Bools, origin: Floats, frame: Floats
-    ) -> LogLinearFunction:
+    ) -> LogLinearModel:
         terms = self._terms(rule.nodes)
         offset = np.log(rule.weights) + terms[0] + origin @ terms[1:]
         design = Design(rule.first, offset, terms[1:].T @ frame, np.array(live))
         design = design._replace(basis=np.ascontiguousarray(design.basis))
-        return LogLinearFunction(self.name, self.names, self.scale, design, origin, frame)
+        return LogLinearModel(self.name, self.names, self.scale, design, origin, frame)
 
     def _terms(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bumphunt.arrays import Floats
-from bumphunt.background.minuit import Minimum, contour, interval, jacobian
+from bumphunt.likelihood.minuit import Minimum, contour, interval, jacobian
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ def finite(value: float | None) -> float | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class NamedMinimum:
     """A minimum, with the way from its coordinates to named parameters."""
 
     minimum: Minimum

@@ -1,56 +1,33 @@
 """MIGRAD's and MINOS's account of the fit to the data, and how well that describes them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bumphunt.arrays import Floats
-from bumphunt.background.atlas import Step
-from bumphunt.background.fitter import Fits, Function, loss
 from bumphunt.background.hypothesis import Hypothesis
-from bumphunt.background.minuit import minimise
-from bumphunt.background.selection import Candidate, Selection
+from bumphunt.background.selection import Selection
 from bumphunt.errors import RunError
-from bumphunt.searches.parameters import Fitted, Parameter, unsettled
+from bumphunt.likelihood.minuit import minimise
+from bumphunt.likelihood.model import ParametricModel, Request, loss
+from bumphunt.likelihood.parameters import NamedMinimum, Parameter, unsettled
+from bumphunt.results.reports import FitReport
 
 #: A fit with a smaller goodness-of-fit p gets a warning.
 POOR = 1e-3
 
 
-@dataclass(frozen=True)
-class FitReport:
-    """The background fit.
-
-    `deviance`, `ndf` and the goodness of fit `p` are of the bins that entered it. A sliding fit
-    has no single set of `parameters`, and its `ndf` is the effective one. `selection` is the table
-    behind a choice of function, and `steps` are those of ATLAS's omission.
-    """
-
-    model: str
-    parameters: dict[str, Parameter]
-    covariance: list[list[float]] | None
-    deviance: float
-    ndf: int
-    p: float
-    omitted: tuple[float, float] | None
-    valid: bool
-    selection: tuple[Candidate, ...] = ()
-    steps: tuple[Step, ...] = ()
-
-
-def floors_of(function: Function) -> Floats:
+def floors_of(function: ParametricModel) -> Floats:
     return np.where(np.arange(function.size) == function.scale, 0.0, np.nan)
 
 
 def report_fit(
-    hypothesis: Hypothesis, fits: Fits, counts: Floats, edges: Floats
+    hypothesis: Hypothesis, request: Request, counts: Floats, edges: Floats
 ) -> tuple[FitReport, list[str]]:
     fitter, batch = hypothesis.fitter, counts[:, None]
-    function, span = fitter.function_at(batch, fits, 0)
+    function, span = fitter.function_at(batch, request, 0)
     parameters: dict[str, Parameter] = {}
     covariance, warnings, size = None, [], fitter.size
     if span == slice(None):
-        fitted, size = _migrad(function, batch, fits), function.size
+        fitted, size = _migrad(function, batch, request), function.size
         parameters = {name: fitted.parameter(name) for name in function.names}
         covariance = fitted.covariance()
         if not fitted.minimum.accurate or covariance is None:
@@ -64,7 +41,7 @@ def report_fit(
                 "hardly determine. The fitted curve and the p-values still hold."
             )
 
-    used = fits.used(fitter.live)[0]
+    used = request.used(fitter.live)[0]
     deviance, ndf = float(loss(counts, hypothesis.mean, used)), int(used.sum()) - size
     p = goodness(deviance, hypothesis.mean[used], size)
     if p < POOR:
@@ -74,7 +51,7 @@ def report_fit(
             f"{ndf} degrees of freedom, p = {p:.2g}). Unless a signal is the cause, the "
             "significance measures the function's failure. Try more parameters or another range.",
         )
-    low, high = (0, 0) if fits.omit is None else fits.omit[:, 0]
+    low, high = (0, 0) if request.omit is None else request.omit[:, 0]
     report = FitReport(
         function.name,
         parameters,
@@ -84,22 +61,22 @@ def report_fit(
         p,
         omitted=(float(edges[low]), float(edges[high])) if high else None,
         valid=True,
-        selection=fitter.table(batch, fits) if isinstance(fitter, Selection) else (),
+        selection=fitter.table(batch, request) if isinstance(fitter, Selection) else (),
         steps=tuple(hypothesis.steps),
     )
     return report, warnings
 
 
-def _migrad(function: Function, batch: Floats, fits: Fits) -> Fitted:
+def _migrad(function: ParametricModel, batch: Floats, request: Request) -> NamedMinimum:
     """MIGRAD must agree that the fit which was tested is the minimum."""
-    tested = function.fit(batch, fits)
-    minimum = minimise(function.cost_of(batch, fits), tested.theta[:, 0])
+    tested = function.fit(batch, request)
+    minimum = minimise(function.cost_of(batch, request), tested.theta[:, 0])
     if not minimum.valid or minimum.value < tested.loss[0] - 0.05 - 1e-9 * tested.loss[0]:
         raise RunError(
             f"MIGRAD finds no valid minimum for `{function.name}`: the data do not determine its "
             "parameters. Use a function with fewer, or a range with more events."
         )
-    return Fitted(minimum, function.names, function.natural, floors_of(function))
+    return NamedMinimum(minimum, function.names, function.natural, floors_of(function))
 
 
 def goodness(deviance: float, mean: Floats, parameters: int) -> float:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from bumphunt.arrays import Floats
-from bumphunt.searches.result import FORMAT, Details, Result
+from bumphunt.likelihood.normal import significance
+from bumphunt.results.result import FORMAT, Details, Result
 from bumphunt.spectrum.histogram import Spectrum
 from bumphunt.spectrum.region import Region
-from bumphunt.statistics.normal import significance
 from bumphunt.statistics.test import Finding
 from bumphunt.toys.pvalue import GlobalP, trials_factor
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from bumphunt.arrays import Floats
-from bumphunt.background.fitter import Model
-from bumphunt.background.loglinear import LogLinear
 from bumphunt.background.modified_exponential import ModifiedExponential
 from bumphunt.errors import InputError, one_of
+from bumphunt.likelihood.loglinear import LogLinear
+from bumphunt.likelihood.model import Density
 
 
 def _dijet(size: int, sqrt_s: float, m: Floats) -> Floats:
@@ -34,12 +34,12 @@ def _exp_polynomial(degree: int, m: Floats) -> Floats:
     return np.array([0 * m, 0 * m + 1, *(-(m**n) for n in range(1, degree + 1))])
 
 
-def _log_linear(name: str, size: int, terms: Callable[[Floats], Floats]) -> Model:
+def _log_linear(name: str, size: int, terms: Callable[[Floats], Floats]) -> Density:
     return LogLinear(name, tuple(f"p{n}" for n in range(size)), terms)
 
 
 #: Functions of x = m/√s, made from √s.
-_OF_X: dict[str, Callable[[float], Model]] = {
+_OF_X: dict[str, Callable[[float], Density]] = {
     **{
         f"dijet{n}": lambda s, n=n: _log_linear(f"dijet{n}", n, partial(_dijet, n, s))
         for n in range(3, 7)
@@ -48,7 +48,7 @@ _OF_X: dict[str, Callable[[float], Model]] = {
     "modexp": ModifiedExponential,
 }
 #: Functions of the axis itself.
-_OF_M: dict[str, Model] = {
+_OF_M: dict[str, Density] = {
     name: _log_linear(name, degree + 1, partial(_exp_polynomial, degree))
     for degree, name in enumerate(("exponential", *(f"exppoly{n}" for n in range(2, 7))), start=1)
 }
@@ -60,7 +60,7 @@ def is_name(given: Any) -> bool:
     return isinstance(given, str) and bool(re.fullmatch(r"\s*([A-Za-z][\w-]*)?\s*", given))
 
 
-def as_model(given: Any, sqrt_s: float | None, start: Mapping[str, float]) -> Model:
+def as_model(given: Any, sqrt_s: float | None, start: Mapping[str, float]) -> Density:
     """From a name, a formula or a callable."""
     if not is_name(given):
         from bumphunt.background.own import own_model
@@ -76,7 +76,7 @@ def as_model(given: Any, sqrt_s: float | None, start: Mapping[str, float]) -> Mo
     return _OF_X[name](sqrt_s)
 
 
-def check_domain(model: Model, edges: Floats, sqrt_s: float | None) -> list[str]:
+def check_domain(model: Density, edges: Floats, sqrt_s: float | None) -> list[str]:
     """Refuse a range on which a function of m/√s has no integral. Returns warnings."""
     if model.name not in _OF_X or sqrt_s is None:
         return []

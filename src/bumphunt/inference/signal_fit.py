@@ -3,41 +3,24 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from bumphunt.arrays import Floats
-from bumphunt.background.fitter import Fits, loss
 from bumphunt.background.hypothesis import Hypothesis
-from bumphunt.background.minuit import minimise
 from bumphunt.errors import InputError, nearest
-from bumphunt.searches.fit_report import POOR, floors_of, goodness
-from bumphunt.searches.parameters import Fitted, Parameter, finite, unsettled
+from bumphunt.inference.fit_report import POOR, floors_of, goodness
+from bumphunt.likelihood.minuit import minimise
+from bumphunt.likelihood.model import Request, loss
+from bumphunt.likelihood.parameters import NamedMinimum, Parameter, finite, unsettled
+from bumphunt.results.reports import SignalReport
 from bumphunt.spectrum import signals
 from bumphunt.spectrum.region import Region
 
 CONTOUR_SIGMAS = (0.5, 1.0, 2.0)
 _USUAL = {"alpha": 1.5, "n": 5.0}
-
-
-@dataclass(frozen=True)
-class SignalReport:
-    """The fit of signal plus background.
-
-    `parameters` are the signal's, with its yield as `events`, and `background` holds those that
-    were fitted with it. `valid` is false if MIGRAD failed, or MINOS did for one of the signal's.
-    `p` is the goodness of fit.
-    """
-
-    shape: str
-    parameters: dict[str, Parameter]
-    background: dict[str, Parameter]
-    deviance: float | None
-    ndf: int
-    p: float | None
-    valid: bool
 
 
 class SignalFit:
@@ -70,11 +53,11 @@ class SignalFit:
             cell = int((signals.fractions(signal, (edges,)) / np.diff(edges)).argmax())
         else:
             cell = (bump[0] + bump[1] - 1) // 2
-        fits = hypothesis.fits or Fits(np.zeros(1, np.int64))
-        self.function, self.span = hypothesis.fitter.function_at(counts[:, None], fits, cell)
+        request = hypothesis.request or Request(np.zeros(1, np.int64))
+        self.function, self.span = hypothesis.fitter.function_at(counts[:, None], request, cell)
         self.counts, self.live = counts[self.span], region.live[self.span]
-        omit = None if fits.omit is None else fits.omit - (self.span.start or 0)
-        theta = self.function.fit(self.counts[:, None], Fits(fits.columns, omit)).theta[:, 0]
+        omit = None if request.omit is None else request.omit - (self.span.start or 0)
+        theta = self.function.fit(self.counts[:, None], Request(request.columns, omit)).theta[:, 0]
 
         floors = signals.SHAPES[signal.shape].floors if signal.shape in signals.SHAPES else {}
         self.floors = np.array([floors.get(name, -math.inf) for name in self.floating])
@@ -82,7 +65,7 @@ class SignalFit:
         start, steps = self._start(np.nan_to_num(theta), edges[bump[0]], edges[bump[1]])
         self.fitted = None
         if len(start):
-            self.fitted = Fitted(
+            self.fitted = NamedMinimum(
                 minimise(self._cost, start, np.diag(steps)),
                 (*self._background_names(), *self.floating),
                 self._natural,

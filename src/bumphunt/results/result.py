@@ -12,10 +12,9 @@ from bumphunt.arrays import Floats
 from bumphunt.background.atlas import Step
 from bumphunt.background.selection import Candidate
 from bumphunt.errors import InputError, whole_number
-from bumphunt.searches import summary
-from bumphunt.searches.fit_report import FitReport
-from bumphunt.searches.parameters import Parameter
-from bumphunt.searches.signal_fit import SignalReport
+from bumphunt.likelihood.parameters import Parameter
+from bumphunt.results import summary
+from bumphunt.results.reports import FitReport, SignalReport
 from bumphunt.spectrum.expectation import Uncertainty
 from bumphunt.toys.null import Null, counts_of
 from bumphunt.toys.plain import Decision

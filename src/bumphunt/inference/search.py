@@ -11,11 +11,11 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import BumpHuntError, InputError
+from bumphunt.inference.channel import Channel
+from bumphunt.inference.examination import Examination, examine
+from bumphunt.inference.recording import Outcome, Sheet, plain, record
 from bumphunt.parallel import Progress, Workers
-from bumphunt.searches.channel import Channel
-from bumphunt.searches.examination import Examination, examine
-from bumphunt.searches.recording import Outcome, Sheet, plain, record
-from bumphunt.searches.result import Result
+from bumphunt.results.result import Result
 from bumphunt.spectrum.signals import Signal
 from bumphunt.statistics.combination import Combination
 from bumphunt.statistics.hypertest import Hypertest, leaves

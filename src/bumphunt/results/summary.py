@@ -74,8 +74,8 @@ def _parameter(name: str, found: Record) -> str:
 
 
 def _fit(fit: Record, record: Record) -> Iterator[tuple[str, str]]:
-    label, reach = record["data"]["label"], record["settings"]["background"]["sliding"]
-    model = fit["model"] + f", sliding over ±{reach} bins" * bool(reach)
+    label, half_width = record["data"]["label"], record["settings"]["background"]["sliding"]
+    model = fit["model"] + f", sliding over ±{half_width} bins" * bool(half_width)
     omitted = f"without {_span(fit['omitted'], label)}" if fit["omitted"] else "nothing omitted"
     yield (
         "fit",

@@ -8,15 +8,15 @@ from functools import partial
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats, Ints
-from bumphunt.background.minuit import Cost, jacobian, minimise
-from bumphunt.background.newton import Solution
 from bumphunt.compiled import kernel
+from bumphunt.likelihood.minuit import Cost, jacobian, minimise
+from bumphunt.likelihood.newton import Solution
+from bumphunt.likelihood.poisson import half_deviance
 from bumphunt.spectrum.expectation import Profile
-from bumphunt.statistics.poisson import half_deviance
 
 
 @dataclass(frozen=True, eq=False)
-class Fits:
+class Request:
     """Which fits to make, and how."""
 
     #: The column of the batch for each fit.
@@ -62,7 +62,7 @@ def loss(counts: Floats, mean: Floats, used: Bools, neyman: bool = False) -> Flo
     return out
 
 
-class Fitter(ABC):
+class Model(ABC):
     #: What a result calls it.
     name: str
     #: The cells that are not blinded.
@@ -73,24 +73,26 @@ class Fitter(ABC):
     cost: float
 
     @abstractmethod
-    def fit(self, counts: Floats, fits: Fits) -> Solution: ...
+    def fit(self, counts: Floats, request: Request) -> Solution: ...
 
     @abstractmethod
-    def function_at(self, counts: Floats, fits: Fits, cell: int) -> "tuple[Function, slice]":
+    def function_at(
+        self, counts: Floats, request: Request, cell: int
+    ) -> "tuple[ParametricModel, slice]":
         """For a single fit: the function that gives this cell's mean, and the cells it spans."""
 
-    def errors(self, counts: Floats, fits: Fits) -> Floats:
+    def errors(self, counts: Floats, request: Request) -> Floats:
         """For a single fit: one standard deviation of each cell's mean."""
-        function = self.function_at(counts, fits, 0)[0]
-        theta = function.fit(counts, fits).theta[:, 0]
+        function = self.function_at(counts, request, 0)[0]
+        theta = function.fit(counts, request).theta[:, 0]
         slopes = jacobian(function.expected, theta, np.eye(function.size))
-        weights = fits.used(self.live)[0] / np.sqrt(function.expected(theta) + 1e-290)
+        weights = request.used(self.live)[0] / np.sqrt(function.expected(theta) + 1e-290)
         return np.asarray(
             np.linalg.norm(slopes @ np.linalg.pinv(slopes * weights[:, None]), axis=1)
         )
 
 
-class Function(Fitter):
+class ParametricModel(Model):
     """One function on bins, in coordinates θ that are about 0 ± 1 for the data."""
 
     #: The conventional parameters.
@@ -110,41 +112,48 @@ class Function(Fitter):
     def profile(self) -> Profile: ...
 
     @abstractmethod
-    def _fit_batch(self, counts: Floats, fits: Fits) -> Solution: ...
+    def _fit_batch(self, counts: Floats, request: Request) -> Solution: ...
 
-    def fit(self, counts: Floats, fits: Fits) -> Solution:
+    def fit(self, counts: Floats, request: Request) -> Solution:
         """Fit on the fast path, and let MIGRAD take over where that does not converge."""
-        solution = self._fit_batch(counts, fits)
+        solution = self._fit_batch(counts, request)
         for j in np.flatnonzero(np.isinf(solution.loss)) if self.size else ():
             start = np.clip(np.nan_to_num(solution.theta[:, j]), -1e4, 1e4)
-            minimum = minimise(self.cost_of(counts, fits, int(j)), start, patient=False)
+            minimum = minimise(self.cost_of(counts, request, int(j)), start, patient=False)
             # MIGRAD may settle against a wall of undefined values, which is no minimum.
             steps = 1e-3 * np.vstack([np.eye(self.size), -np.eye(self.size)])
             found = minimum.valid and all(minimum.cost(minimum.point + s) < np.inf for s in steps)
             if found:
                 solution.theta[:, j], solution.loss[j] = minimum.point, minimum.value
-            if fits.means:  # finite even where the fit failed, for the test's sake
+            if request.means:  # finite even where the fit failed, for the test's sake
                 solution.mean[:, j] = self.expected(minimum.point * found)
         return solution
 
-    def cost_of(self, counts: Floats, fits: Fits, j: int = 0) -> Cost:
+    def cost_of(self, counts: Floats, request: Request, j: int = 0) -> Cost:
         """What fit j minimises."""
-        one = Fits(fits.columns[[j]], None if fits.omit is None else fits.omit[:, [j]])
-        return partial(self._cost, counts[:, fits.columns[j]], one.used(self.live)[0], fits.neyman)
+        one = Request(request.columns[[j]], None if request.omit is None else request.omit[:, [j]])
+        return partial(
+            self._cost, counts[:, request.columns[j]], one.used(self.live)[0], request.neyman
+        )
 
     def _cost(self, counts: Floats, used: Bools, neyman: bool, theta: Floats) -> float:
         return float(loss(counts, self.expected(theta), used, neyman))
 
-    def function_at(self, counts: Floats, fits: Fits, cell: int) -> "tuple[Function, slice]":  # noqa: ARG002
+    def function_at(
+        self,
+        counts: Floats,
+        request: Request,
+        cell: int,  # noqa: ARG002
+    ) -> "tuple[ParametricModel, slice]":
         return self, slice(None)
 
 
-class Model(ABC):
+class Density(ABC):
     """A family of densities over the axis, in events for each of its units."""
 
     name: str
     names: tuple[str, ...]
 
     @abstractmethod
-    def on_bins(self, edges: Floats, live: Bools, counts: Floats) -> Function:
+    def on_bins(self, edges: Floats, live: Bools, counts: Floats) -> ParametricModel:
         """The function on these bins, with coordinates centred on its fit to these counts."""

@@ -14,7 +14,7 @@ Outcome = TypeVar("Outcome")
 
 
 @dataclass(eq=False)
-class Bench:
+class TrialRunner:
     """Trials are cut into blocks by index alone, so the workers cannot change a digit."""
 
     workers: Workers

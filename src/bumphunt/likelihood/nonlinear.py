@@ -6,21 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats
-from bumphunt.background.fitter import Fits, Function, Model, loss
-from bumphunt.background.loglinear import LogLinearFunction
-from bumphunt.background.minuit import jacobian
-from bumphunt.background.newton import Solution
-from bumphunt.background.quadrature import Quadrature
 from bumphunt.errors import InputError
+from bumphunt.likelihood.loglinear import LogLinearModel
+from bumphunt.likelihood.minuit import jacobian
+from bumphunt.likelihood.model import Density, ParametricModel, Request, loss
+from bumphunt.likelihood.newton import Solution
+from bumphunt.likelihood.quadrature import Quadrature
 from bumphunt.spectrum.expectation import Profile
 
 _ROUNDS = 120
 
 
-class Nonlinear(Model):
+class Nonlinear(Density):
     """A density in whatever coordinates suit it."""
 
-    #: As `Function.scale`.
+    #: As `ParametricModel.scale`.
     scale: int | None
 
     @abstractmethod
@@ -34,7 +34,7 @@ class Nonlinear(Model):
     def natural(self, point: Floats) -> Floats:
         return point
 
-    def on_bins(self, edges: Floats, live: Bools, counts: Floats) -> "NonlinearFunction":
+    def on_bins(self, edges: Floats, live: Bools, counts: Floats) -> "NonlinearModel":
         centres = ((edges[:-1] + edges[1:]) / 2)[live]
         rule = Quadrature(edges, 6)
         starts = self.starts(centres, ((counts + 0.1) / np.diff(edges))[live], counts[live] + 0.01)
@@ -45,7 +45,7 @@ class Nonlinear(Model):
                 best, least = point, value
         rule = Quadrature.fine_enough(edges, lambda x: self.density(x, best[None])[0])
         self._require_positive(rule, best, least)
-        function = NonlinearFunction(
+        function = NonlinearModel(
             self, rule, live, best, np.diag(np.maximum(abs(best), 1e-6) / 100)
         )
         for _ in range(2):  # the second time with steps of the right size
@@ -93,7 +93,7 @@ class Nonlinear(Model):
             )
 
 
-def _unit_errors(function: "NonlinearFunction") -> Floats:
+def _unit_errors(function: "NonlinearModel") -> Floats:
     """A triangular change of coordinates after which each has an error of about 1."""
     zero, eye = np.zeros(function.size), np.eye(function.size)
     slopes = np.nan_to_num(jacobian(function.expected, zero, eye), posinf=0, neginf=0)
@@ -103,7 +103,7 @@ def _unit_errors(function: "NonlinearFunction") -> Floats:
 
 
 @dataclass(eq=False)
-class NonlinearFunction(Function):
+class NonlinearModel(ParametricModel):
     model: Nonlinear
     rule: Quadrature
     live: Bools
@@ -132,7 +132,7 @@ class NonlinearFunction(Function):
         zero = np.zeros(self.size)
         mean = np.maximum(self.expected(zero), 1e-290)
         basis = jacobian(self.expected, zero, np.eye(self.size)) / mean[:, None]
-        return LogLinearFunction.around(mean, self.live, basis).profile()
+        return LogLinearModel.around(mean, self.live, basis).profile()
 
     def _propose(
         self, theta: Floats, mean: Floats, counts: Floats, weights: Floats, damping: Floats
@@ -159,24 +159,24 @@ class NonlinearFunction(Function):
         falls = [(gradient * s).sum(axis=1) for s in (straight, solve(gradient, 1e-5 + 0 * least))]
         return step, falls[0], falls[1], (gradient**2).sum(axis=1)
 
-    def _fit_batch(self, counts: Floats, fits: Fits) -> Solution:
-        d, used = np.ascontiguousarray(counts[:, fits.columns].T), fits.used(self.live)
+    def _fit_batch(self, counts: Floats, request: Request) -> Solution:
+        d, used = np.ascontiguousarray(counts[:, request.columns].T), request.used(self.live)
         theta = np.zeros((len(d), self.size))
         mean = self._means(theta)
-        value = loss(d, mean, used, fits.neyman)
+        value = loss(d, mean, used, request.neyman)
         earlier, damping, converged = value.copy(), np.full(len(d), 1e-2), np.zeros(len(d), bool)
         active = np.flatnonzero(np.isfinite(value))
         for turn in range(1, _ROUNDS + 1):
             if not len(active):
                 break
-            variance = (d if fits.neyman else mean)[active]
+            variance = (d if request.neyman else mean)[active]
             with np.errstate(all="ignore"):
                 weights = np.where(variance > 1e-290, used[active] / variance, 0.0)
                 step, promised, left, slope = self._propose(
                     theta[active], mean[active], d[active], weights, damping[active]
                 )
             trial = self._means(theta[active] + step)
-            new = loss(d[active], trial, used[active], fits.neyman)
+            new = loss(d[active], trial, used[active], request.neyman)
             gained = value[active] - new
             better = active[gained > 0]
             theta[better] += step[gained > 0]

@@ -1,7 +1,7 @@
 """The local p-value: the tail of a Poisson law (the paper's P(d, b)), kept as a logarithm.
 
 An uncertain expectation b with variance V makes it the Poisson convolved with a Gamma of shape
-b²/V, a negative binomial. Functions take `blur` = V/b², which is 0 for a known expectation.
+b²/V, a negative binomial. Functions take `relative_variance` = V/b², which is 0 for a known one.
 """
 
 import math
@@ -149,37 +149,41 @@ def _log_beta_ratio(a: float, b: float, x: float, y: float) -> float:
 
 
 @subroutine
-def log_tail(d: float, b: float, blur: float) -> float:
+def log_tail(d: float, b: float, relative_variance: float) -> float:
     """ln of the chance of d or more if d >= b, else of d or fewer. 0 where nothing is expected."""
     if not b > 0:
         return 0.0
-    if blur * b < 1e-14:
+    if relative_variance * b < 1e-14:
         return log_poisson_tail(d, b, 1.0 if d >= b else -1.0)
-    y = 1 / (1 + blur * b)
-    x = blur * b * y
+    y = 1 / (1 + relative_variance * b)
+    x = relative_variance * b * y
     if d >= b:
-        return _log_beta_ratio(d, 1 / blur, x, y)
-    return _log_beta_ratio(1 / blur, d + 1, y, x)
+        return _log_beta_ratio(d, 1 / relative_variance, x, y)
+    return _log_beta_ratio(1 / relative_variance, d + 1, y, x)
 
 
 @kernel
-def _log_tails(d: Floats, b: Floats, blur: Floats, out: Floats) -> None:
+def _log_tails(d: Floats, b: Floats, relative_variance: Floats, out: Floats) -> None:
     for i in range(len(out)):
-        out[i] = log_tail(d[i], b[i], blur[i])
+        out[i] = log_tail(d[i], b[i], relative_variance[i])
 
 
-def log_tails(observed: ArrayLike, expected: ArrayLike, blur: ArrayLike = 0.0) -> Floats:
+def log_tails(
+    observed: ArrayLike, expected: ArrayLike, relative_variance: ArrayLike = 0.0
+) -> Floats:
     """`log_tail` over arrays."""
-    arrays = np.broadcast_arrays(observed, expected, blur)
+    arrays = np.broadcast_arrays(observed, expected, relative_variance)
     out = np.empty(arrays[0].shape)
     d, b, flat_blur = (np.array(array, dtype=float).ravel() for array in arrays)
     _log_tails(d, b, flat_blur, out.reshape(-1))
     return out
 
 
-def bin_significances(observed: Floats, expected: Floats, blur: ArrayLike = 0.0) -> Floats:
+def bin_significances(
+    observed: Floats, expected: Floats, relative_variance: ArrayLike = 0.0
+) -> Floats:
     """Each bin's signed z, and 0 where its p is a half or more (arXiv:1111.2062)."""
     from scipy.special import ndtri_exp
 
-    z = -ndtri_exp(np.minimum(log_tails(observed, expected, blur), math.log(0.5)))
+    z = -ndtri_exp(np.minimum(log_tails(observed, expected, relative_variance), math.log(0.5)))
     return np.asarray(np.sign(observed - expected) * z + 0.0)

@@ -5,8 +5,8 @@ import pytest
 from scipy import special, stats
 from twins import summed_log_tail
 
-from bumphunt.statistics.normal import least_z_squared, normal_quantile, significance
-from bumphunt.statistics.poisson import bin_significances, log_tails
+from bumphunt.likelihood.normal import least_z_squared, normal_quantile, significance
+from bumphunt.likelihood.poisson import bin_significances, log_tails
 
 
 def exact_log_tail(d, b):
@@ -62,16 +62,16 @@ def test_a_deep_deficit_does_not_cancel_to_zero():
 
 
 @pytest.mark.parametrize("b", [0.02, 3.0, 100.0, 1e4, 1e7])
-@pytest.mark.parametrize("blur", [1e-7, 1e-3, 0.05, 0.9, 30.0])
-def test_an_uncertain_expectation_gives_the_negative_binomial(b, blur):
-    sigma = np.sqrt(b + blur * b * b)
+@pytest.mark.parametrize("relative_variance", [1e-7, 1e-3, 0.05, 0.9, 30.0])
+def test_an_uncertain_expectation_gives_the_negative_binomial(b, relative_variance):
+    sigma = np.sqrt(b + relative_variance * b * b)
     d = np.unique(
         np.maximum(0, np.round(b + sigma * np.array([-8, -2, -0.3, 0.01, 0.4, 2, 9, 25])))
     )
-    law = stats.nbinom(1 / blur, 1 / (1 + blur * b))
+    law = stats.nbinom(1 / relative_variance, 1 / (1 + relative_variance * b))
     with np.errstate(divide="ignore"):
         expected = np.log(np.where(d >= b, law.sf(d - 1), law.cdf(d)))
-    np.testing.assert_allclose(log_tails(d, b, blur), expected, rtol=3e-7)
+    np.testing.assert_allclose(log_tails(d, b, relative_variance), expected, rtol=3e-7)
 
 
 def test_a_vanishing_uncertainty_gives_the_poisson_tail():

@@ -9,11 +9,11 @@ from typing import Any
 from bumphunt.background.given import Given
 from bumphunt.background.hypothesis import Background
 from bumphunt.errors import BumpHuntWarning, InputError, whole_number
+from bumphunt.inference.channel import Channel
+from bumphunt.inference.search import Search
 from bumphunt.io.resolving import read_background, read_histogram, read_signal, read_test
 from bumphunt.parallel import Progress, Workers
-from bumphunt.searches.channel import Channel
-from bumphunt.searches.result import Result
-from bumphunt.searches.search import Search
+from bumphunt.results.result import Result
 from bumphunt.spectrum.histogram import is_numpy_histogram
 from bumphunt.statistics.combination import Combination
 from bumphunt.toys.choice import as_toys

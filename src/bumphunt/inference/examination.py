@@ -9,15 +9,15 @@ import numpy as np
 from bumphunt.arrays import Floats
 from bumphunt.background.hypothesis import Hypothesis
 from bumphunt.errors import RunError
-from bumphunt.searches.channel import Channel, as_background, lay_out, set_up
-from bumphunt.searches.fit_report import report_fit
-from bumphunt.searches.recording import Sheet, describe_data, describe_input
-from bumphunt.searches.signal_fit import SignalFit
+from bumphunt.inference.channel import Channel, as_background, lay_out, set_up
+from bumphunt.inference.fit_report import report_fit
+from bumphunt.inference.recording import Sheet, describe_data, describe_input
+from bumphunt.inference.signal_fit import SignalFit
+from bumphunt.likelihood.poisson import bin_significances, log_tails
 from bumphunt.spectrum.region import Region, event_counts
 from bumphunt.spectrum.signals import Signal
 from bumphunt.statistics.bumphunter import BumpHunter
 from bumphunt.statistics.hypertest import Hypertest
-from bumphunt.statistics.poisson import bin_significances, log_tails
 from bumphunt.statistics.test import Finding, Test
 from bumphunt.toys.experiment import Setup
 
@@ -58,19 +58,21 @@ def examine(
     warnings = [w for spectrum in inputs.values() for w in spectrum.warnings]
     warnings += [*doubts, *prepared.warnings, *hypothesis.warnings]
     uncertainty = setup.estimator.uncertainty
-    blur = uncertainty.blur(lambda cells: cells) if uncertainty else np.zeros(len(counts))
+    relative_variance = (
+        uncertainty.relative_variance(lambda cells: cells) if uncertainty else np.zeros(len(counts))
+    )
     bins = {
         "significance": np.where(
-            region.live, bin_significances(counts, setup.null.mean, blur), np.nan
+            region.live, bin_significances(counts, setup.null.mean, relative_variance), np.nan
         )
     }
     fit = None
-    if hypothesis.fits is not None:
-        fit, notes = report_fit(hypothesis, hypothesis.fits, counts, region.edges[0])
+    if hypothesis.request is not None:
+        fit, notes = report_fit(hypothesis, hypothesis.request, counts, region.edges[0])
         warnings = [*notes, *warnings, *_turn_on(findings)]
-        bins["background_error"] = hypothesis.fitter.errors(counts[:, None], hypothesis.fits)
+        bins["background_error"] = hypothesis.fitter.errors(counts[:, None], hypothesis.request)
     elif uncertainty:
-        bins["background_error"] = hypothesis.mean * np.sqrt(blur)
+        bins["background_error"] = hypothesis.mean * np.sqrt(relative_variance)
     elif prepared.fixed:
         warnings += _normalisation(counts, setup.null.mean, findings)
 

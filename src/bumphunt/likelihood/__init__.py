@@ -1,0 +1,1 @@
+"""The likelihood: models of the expected counts, and their fits to batches of spectra."""

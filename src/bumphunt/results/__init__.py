@@ -1,0 +1,1 @@
+"""What a search found, as typed and frozen objects, and in words."""

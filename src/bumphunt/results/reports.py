@@ -1,0 +1,46 @@
+"""The fits of a result."""
+
+from dataclasses import dataclass
+
+from bumphunt.background.atlas import Step
+from bumphunt.background.selection import Candidate
+from bumphunt.likelihood.parameters import Parameter
+
+
+@dataclass(frozen=True)
+class FitReport:
+    """The background fit.
+
+    `deviance`, `ndf` and the goodness of fit `p` are of the bins that entered it. A sliding fit
+    has no single set of `parameters`, and its `ndf` is the effective one. `selection` is the table
+    behind a choice of function, and `steps` are those of ATLAS's omission.
+    """
+
+    model: str
+    parameters: dict[str, Parameter]
+    covariance: list[list[float]] | None
+    deviance: float
+    ndf: int
+    p: float
+    omitted: tuple[float, float] | None
+    valid: bool
+    selection: tuple[Candidate, ...] = ()
+    steps: tuple[Step, ...] = ()
+
+
+@dataclass(frozen=True)
+class SignalReport:
+    """The fit of signal plus background.
+
+    `parameters` are the signal's, with its yield as `events`, and `background` holds those that
+    were fitted with it. `valid` is false if MIGRAD failed, or MINOS did for one of the signal's.
+    `p` is the goodness of fit.
+    """
+
+    shape: str
+    parameters: dict[str, Parameter]
+    background: dict[str, Parameter]
+    deviance: float | None
+    ndf: int
+    p: float | None
+    valid: bool
