@@ -26,7 +26,7 @@ class Fixed(Estimator):
         self.mean, self.uncertainty = mean, uncertainty
         self.basis = np.ones((len(mean), self.parameters))
 
-    def estimate(self, counts: Floats) -> Expectation:  # noqa: ARG002
+    def estimate(self, counts: Floats) -> Expectation:
         return Expectation(self.mean[:, None])
 
     def function(self) -> LogLinearModel:

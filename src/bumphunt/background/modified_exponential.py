@@ -63,7 +63,7 @@ class ModifiedExponential(Nonlinear):
         p2, p4 = point[_POWERS]
         return np.array([a - b / p2 - c / p4, b / p2, p2, c / p4, p4])
 
-    def starts(self, x: Floats, density: Floats, weights: Floats) -> Floats:  # noqa: ARG002
+    def starts(self, x: Floats, density: Floats, weights: Floats) -> Floats:
         logs = np.log(density)
         level = self.weights @ logs
         slope = np.copysign(

@@ -77,7 +77,7 @@ class Selection(Model):
         self,
         counts: Floats,
         request: Request,
-        cell: int,  # noqa: ARG002
+        cell: int,
     ) -> tuple[ParametricModel, slice]:
         return self.functions[self._compare(counts, request)[3][0]], slice(None)
 

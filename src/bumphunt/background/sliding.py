@@ -72,6 +72,6 @@ class Sliding(Model):
         self,
         counts: Floats,
         request: Request,
-        cell: int,  # noqa: ARG002
+        cell: int,
     ) -> tuple[ParametricModel, slice]:
         return self.functions[self.owner[cell]], self.spans[self.owner[cell]]

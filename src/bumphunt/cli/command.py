@@ -86,7 +86,7 @@ class _Command(click.Command):
     def get_help(self, ctx: click.Context) -> str:
         return printable(super().get_help(ctx), sys.stdout)
 
-    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:  # noqa: ARG002
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for group in self.groups:
             with formatter.section(group.title):
                 formatter.write_dl([(_usage(o), o.help) for o in group.options], col_max=24)

@@ -143,7 +143,7 @@ class ParametricModel(Model):
         self,
         counts: Floats,
         request: Request,
-        cell: int,  # noqa: ARG002
+        cell: int,
     ) -> "tuple[ParametricModel, slice]":
         return self, slice(None)
 

@@ -186,5 +186,5 @@ class Scan(Scorer):
         found = self.windows.corners(np.array([int(best[WINDOW])]))[:, 0]
         return Finding(tuple(found.tolist()), best[OBSERVED], best[EXPECTED], -best[T], columns)
 
-    def routes(self, mean: Floats) -> Routes:  # noqa: ARG002
+    def routes(self, mean: Floats) -> Routes:
         return Routes(self.windows, self.rule.sign)

@@ -48,7 +48,7 @@ class Statistic(Test):
     def _settings(self) -> dict[str, Any]:
         return {"name": self.name, "vectorized": self.vectorized}
 
-    def _bind(self, region: Region, estimator: Estimator) -> Scorer:  # noqa: ARG002
+    def _bind(self, region: Region, estimator: Estimator) -> Scorer:
         shape = region.shape[: len(region.edges)]
         return Whole(
             partial(self._evaluate, shape), len(region.live) / 100 if self.vectorized else 50

@@ -63,7 +63,7 @@ class Chi2(Test):
 
     _name: ClassVar[str] = "chi2"
 
-    def _bind(self, region: Region, estimator: Estimator) -> Scorer:  # noqa: ARG002
+    def _bind(self, region: Region, estimator: Estimator) -> Scorer:
         return Whole(_chi2, len(region.live) / 400)
 
 
@@ -73,7 +73,7 @@ class KolmogorovSmirnov(Test):
 
     _name: ClassVar[str] = "ks"
 
-    def _bind(self, region: Region, estimator: Estimator) -> Scorer:  # noqa: ARG002
+    def _bind(self, region: Region, estimator: Estimator) -> Scorer:
         region.one_axis("The Kolmogorov-Smirnov test")
         return Whole(_kolmogorov, len(region.live) / 200)
 
@@ -84,5 +84,5 @@ class LogLikelihood(Test):
 
     _name: ClassVar[str] = "logl"
 
-    def _bind(self, region: Region, estimator: Estimator) -> Scorer:  # noqa: ARG002
+    def _bind(self, region: Region, estimator: Estimator) -> Scorer:
         return Whole(_log_likelihood, len(region.live) / 80)

@@ -75,7 +75,7 @@ class _Ratio(Scorer):
         )
         self.cost = self.shapes.size / 150
 
-    def score(self, counts: Floats, expectation: Expectation) -> Scores:  # noqa: ARG002
+    def score(self, counts: Floats, expectation: Expectation) -> Scores:
         ratios = self.profile(counts, self.shapes)
         t = ratios.max(axis=0)
         return Scores(t, np.where(t > 0, self.cores[:, ratios.argmax(axis=0)], 0))

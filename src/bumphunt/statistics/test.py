@@ -54,11 +54,11 @@ class Scorer(ABC):
     @abstractmethod
     def score(self, counts: Floats, expectation: Expectation) -> Scores: ...
 
-    def examine(self, counts: Floats, expectation: Expectation) -> Finding:  # noqa: ARG002
+    def examine(self, counts: Floats, expectation: Expectation) -> Finding:
         """Look closer at a batch of one."""
         return Finding()
 
-    def routes(self, mean: Floats) -> Routes | None:  # noqa: ARG002
+    def routes(self, mean: Floats) -> Routes | None:
         """What importance sampling needs to know, where a test can tell it."""
         return None
 

@@ -23,7 +23,7 @@ class RNTuple(Tree):
     def paths(self) -> dict[str, str]:
         return {name: name.replace(".", "/") for name in self._fields}
 
-    def boundaries(self, names: Sequence[str]) -> list[int]:  # noqa: ARG002
+    def boundaries(self, names: Sequence[str]) -> list[int]:
         starts = (int(cluster.num_first_entry) for cluster in self._tree.cluster_summaries)
         return sorted({0, self.entries, *starts})
 
