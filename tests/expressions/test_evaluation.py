@@ -110,3 +110,34 @@ def test_misuse_is_refused_with_a_remedy(events, text, cause):
 
 def test_a_branch_hides_the_constant_of_its_name():
     assert Events({"pi": [1.0]}).draw("pi + 0 * TMath::Pi()") == [[1.0]]
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "enclosed"),
+    [
+        ("ev%10/2", 3.5, "(ev%10)/2"),
+        ("ev%10*2", 14, "ev%(10*2)"),
+        ("ev%10%4", 3, "(ev%10)%4"),
+        ("ev>>c-1", 309, "ev>>(c-1)"),
+        ("1+c<<2", 16, "(1+c)<<2"),
+        ("ev%4<<2", 4, "(ev%4)<<2"),
+        ("ev>>c>>1", 77, "(ev>>c)>>1"),
+        ("+ev>>c", 154, "+(ev>>c)"),
+        ("ev>>c>0", 1, "(ev>>c)>0"),
+        ("!c^0", 0, "!(c^0)"),
+        ("abs(1 + ev%10/2)", 4.5, "abs(1 + (ev%10)/2)"),
+    ],
+)
+def test_operators_that_root_groups_otherwise_ask_for_parentheses(text, value, enclosed):
+    events = Events({"ev": [1237], "c": [3]})
+    assert events.draw(text) == [[value]]
+    assert ["Add parentheses" in warning for warning in events.warnings] == [True]
+    events.draw(enclosed)
+    assert events.warnings == []
+
+
+@pytest.mark.parametrize("text", ["ev/10%2", "ev%10+2", "ev>>c&1", "ev>>c==1", "2*c<<1", "ev%2==0"])
+def test_operators_that_root_groups_alike_have_no_warning(text):
+    events = Events({"ev": [1237], "c": [3]})
+    events.draw(text)
+    assert events.warnings == []

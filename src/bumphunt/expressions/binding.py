@@ -50,6 +50,11 @@ class Binder:
 
     def bind(self, expression: Expression) -> Step:
         self._text = expression.text
+        for first, second in expression.unlike_draw:
+            self.warnings[
+                f"In `{expression.text.strip()}`, `{first}` and `{second}` are grouped as in C, "
+                "and TTree::Draw groups them otherwise. Add parentheses to say which is meant."
+            ] = None
         return self._value(expression.root)
 
     def _make(self, kind: Callable[..., Made], *fields: Any) -> Made:

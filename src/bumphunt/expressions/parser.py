@@ -1,6 +1,7 @@
 """From text to a tree, with the precedence of C, and `^` as the power."""
 
 import math
+from itertools import pairwise
 
 from bumphunt.errors import InputError
 from bumphunt.expressions.syntax import (
@@ -40,6 +41,7 @@ _LEVELS = (
 _LEVEL = {symbol: level for level, symbols in enumerate(_LEVELS) for symbol in symbols}
 _INFIX = {symbol: level for symbol, level in _LEVEL.items() if symbol not in ("not", "!")}
 _PREFIX = {"not": _LEVEL["not"], **dict.fromkeys("!+-", _LEVEL["!"])}
+_SHIFTS = ("<<", ">>")
 _TOO_DEEP = f"An expression may be nested {MAX_DEPTH} deep at most. Write this one more simply."
 
 
@@ -51,7 +53,9 @@ def parse(text: str) -> Expression:
         raise InputError(
             f"An expression may have {MAX_LENGTH:,} characters at most, and this has {len(text):,}."
         )
-    expression = Expression(text, _Parser(text).whole())
+    parser = _Parser(text)
+    root = parser.whole()
+    expression = Expression(text, root, tuple(parser.unlike_draw))
     for node, depth in expression.walk():
         if depth > MAX_DEPTH:
             raise error_at(text, node.at, _TOO_DEEP)
@@ -63,6 +67,9 @@ class _Parser:
         self.text = text
         self.tokens = tokenize(text)[::-1]
         self.depth = 0
+        self.unlike_draw: list[tuple[str, str]] = []
+        #: The places of the nodes that stand in parentheses of their own.
+        self.enclosed: set[int] = set()
 
     @property
     def next(self) -> Token:
@@ -109,6 +116,8 @@ class _Parser:
         _, symbol, at = self.tokens.pop()
         # In an exponent a sign takes one operand, so that `a^-b^c` is seen to be a chain.
         operand = self.expression(max(loosest, _PREFIX[symbol]))
+        if symbol == "!" and self.bare_operators(operand) == ("^",):
+            self.unlike_draw.append(("!", "^"))
         return Operation(at, ("!" if symbol == "not" else symbol,), (operand,))
 
     def choice(self, condition: Node) -> Node:
@@ -133,7 +142,31 @@ class _Parser:
                 f"This comparison comes before the `{operators[0]}`, as in C, so it compares two "
                 "numbers. Add parentheses, as in `(flags & 4) == 4`.",
             )
+        self.compare_with_draw(operators, operands)
         return Operation(at, tuple(operators), tuple(operands))
+
+    def bare_operators(self, node: Node) -> tuple[str, ...]:
+        """The outermost operators of `node`, unless parentheses shield them."""
+        if isinstance(node, Operation) and node.at not in self.enclosed:
+            return node.operators
+        return ()
+
+    def compare_with_draw(self, operators: list[str], operands: list[Node]) -> None:
+        """Note where TTree::Draw departs from C.
+
+        From the loosest, it has sums and signs, `%`, shifts and products, and it groups a chain of
+        `%` or of shifts from the right.
+        """
+        for first, second in pairwise(operators):
+            if first == "%" or (first in _SHIFTS and (first, second) != _SHIFTS):
+                self.unlike_draw.append((first, second))
+        if operators[0] in _SHIFTS:
+            for operand in operands:
+                looser = [each for each in self.bare_operators(operand) if each in ("+", "-", "%")]
+                self.unlike_draw += [(operators[0], each) for each in looser]
+        # It reads `a>>b>c` as `a>>(b>c)`, though not `a>>b<c` as `a>>(b<c)`.
+        if operators[0] in ("<", ">") and operators[0] * 2 in self.bare_operators(operands[0]):
+            self.unlike_draw.append((operators[0] * 2, operators[0]))
 
     def refuse_ambiguous_chain(self) -> None:
         if self.symbol == "^":
@@ -166,6 +199,7 @@ class _Parser:
             raise self.unexpected("a number, a name or `(`")
         node = self.expression()
         self.expect(")")
+        self.enclosed.add(node.at)
         return node
 
     def arguments(self) -> tuple[Node, ...]:

@@ -90,10 +90,11 @@ class Subscript(Node):
 
 @dataclass(frozen=True)
 class Expression:
-    """A text and its tree."""
+    """A text and its tree. `unlike_draw` has the operators that TTree::Draw groups otherwise."""
 
     text: str
     root: Node
+    unlike_draw: tuple[tuple[str, str], ...] = ()
 
     def walk(self) -> Iterator[tuple[Node, int]]:
         """Yield each node and its depth, in the order of the text."""

@@ -138,7 +138,7 @@ def _load_from(path: str, name: str | None) -> Content:
 
 def _filled(source: str, events: Events, axis: Axis) -> Binned:
     unknown = np.isnan(events.values)
-    places = np.searchsorted(sources.edges_of(axis), events.values[~unknown], side="right")
+    places = np.searchsorted(sources.thresholds_of(axis), events.values[~unknown], side="right")
     counts = np.bincount(places, minlength=axis.size + 2)
     warnings = events.warnings
     if unknown.any():

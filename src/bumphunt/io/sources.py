@@ -179,15 +179,36 @@ def even_axis(count: int, low: float, high: float, owner: str, label: str = "") 
 
 
 def edges_of(given: Axis) -> NDArray[np.float64]:
-    """Return the edges that decide an event's bin.
+    """Return the edges that are stored and shown.
 
     A Regular axis divides first, so that its edge 29 of 0 to 100 is 28.999999999999996.
     """
     edges = np.array(given.edges, dtype=np.float64)
-    if isinstance(given, bh.axis.Regular):
-        steps = np.arange(1, given.size)
-        edges[1:-1] = (edges[0] * steps[::-1] + edges[-1] * steps) / given.size
-    return edges
+    return _evenly_spaced(edges) if isinstance(given, bh.axis.Regular) else edges
+
+
+def thresholds_of(given: Axis) -> NDArray[np.float64]:
+    """Return the least value of each bin, and of the overflow.
+
+    Rounding leaves an edge of 60:0.2:6.2 at 2.0000000000000004, and 2.0 still belongs above it.
+    Edges that were given one by one are taken as they are.
+    """
+    edges = edges_of(given)
+    if not np.array_equal(edges, _evenly_spaced(edges)):
+        return edges
+    largest = np.abs(edges).max()
+    with np.errstate(all="ignore"):
+        meant = edges.round(11 - int(np.floor(np.log10(largest))))
+    rounding = min(4 * np.spacing(largest), np.diff(edges).min() / 4)
+    return np.where((meant < edges) & (edges - meant <= rounding), meant, edges)
+
+
+def _evenly_spaced(edges: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return as many edges between the same ends, all bins being of one width."""
+    size = len(edges) - 1
+    steps = np.arange(1, size)
+    inner = (edges[0] * steps[::-1] + edges[-1] * steps) / size
+    return np.concatenate([edges[:1], inner, edges[-1:]])
 
 
 def _copy_of_axis(given: Any) -> Axis:

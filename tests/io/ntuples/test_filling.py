@@ -1,5 +1,6 @@
 import json
 import multiprocessing
+import struct
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -12,6 +13,7 @@ import uproot
 from bumphunt.errors import InputError
 from bumphunt.io.ntuples import branches, chunks, fill
 from bumphunt.io.ntuples.trees import Tree
+from bumphunt.io.reading import read
 
 EDGES = [30, 50, 80, 120, 200]
 DIJET = "mass(Jet[0], Jet[1])"
@@ -100,6 +102,23 @@ def test_a_value_on_an_edge_goes_to_the_bin_above(ntuple):
     filled = fill(ntuple, "event", cut="event <= 100", bins="100:0:100")
     assert filled.values(flow=True).tolist() == [0] + [1] * 101
     assert fill(ntuple, "event/10", bins="50:0:5").values().tolist() == [1] * 50
+
+
+@pytest.mark.parametrize("bins", ["60:0.2:6.2", "70:-3.3:3.7", "33:0.1:3.4", "10:100.1:101.1"])
+def test_a_decimal_goes_above_the_edge_that_stands_for_it(tmp_path, write, bins):
+    count, low, _ = map(float, bins.split(":"))
+    values = np.round(low + np.arange(count + 1) / 10, 1)
+    np.save(tmp_path / "x.npy", values)
+    path = write(tmp_path / "f.root", {"x": values, "below": values - 1e-12})
+    for filled in fill(path, "x", bins=bins), read(tmp_path / "x.npy", bins=bins):
+        assert filled.values(flow=True).tolist() == [0] + [1] * len(values)
+    assert fill(path, "below", bins=bins).values(flow=True).tolist() == [1] * len(values) + [0]
+
+
+def test_the_edges_keep_their_rounding_and_listed_ones_are_exact(tmp_path, write):
+    path = write(tmp_path / "f.root", {"x": [2.0]})
+    assert fill(path, "x", bins="60:0.2:6.2").axes[0].edges[18] == 2.0000000000000004
+    assert fill(path, "x", bins=[0, 2.0000000000000004, 3]).values().tolist() == [1, 0]
 
 
 def test_a_fill_that_nothing_passes_is_empty_and_says_so(ntuple):
@@ -259,3 +278,18 @@ def test_a_function_reads_only_the_branches_that_it_touches(ntuple, branches_rea
 def test_a_faulty_function_is_refused(ntuple, function, cause):
     with pytest.raises(InputError, match=cause):
         fill(ntuple, function, weight="w", bins=EDGES)
+
+
+@pytest.mark.parametrize(("weight", "warning"), [(0, "weight of 0"), (-2.5, "weight of its own")])
+def test_a_trees_own_weight_is_applied_with_a_warning(tmp_path, write, weight, warning):
+    path = write(tmp_path / "f.root", {"x": np.arange(100.0)})
+    with uproot.open(path) as file:
+        tree = file["Events"]
+        sizes = [tree.member(name) for name in ("fTotBytes", "fZipBytes")]
+    # uproot writes a tree's header unpacked, with the weight after four counts of bytes.
+    before = struct.pack(">4q", *sizes, 0, 0)
+    one, other = (before + struct.pack(">d", value) for value in (1, weight))
+    path.write_bytes(path.read_bytes().replace(one, other))
+    filled = fill(path, "x", bins="1:0:100")
+    assert (filled.values()[0], filled.variances()[0]) == (100 * weight, 100 * weight**2)
+    assert warning in filled.metadata["warnings"][0]

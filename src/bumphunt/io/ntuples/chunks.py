@@ -9,9 +9,9 @@ import numpy as np
 
 from bumphunt.errors import InputError
 from bumphunt.expressions.functions import Array
+from bumphunt.io.ntuples.bin_sums import BinSums
 from bumphunt.io.ntuples.entries import Program, Request
 from bumphunt.io.ntuples.inputs import Input, Opened, open_tree
-from bumphunt.io.ntuples.tally import Tally
 
 #: The events of a chunk: enough to hide the cost of a read, and few enough to stay in the cache.
 CHUNK_EVENTS = 100_000
@@ -100,8 +100,8 @@ class Task(NamedTuple):
     edges: Array
 
 
-def tallies(task: Task) -> list[Tally]:
-    """A tally for each chunk. They are added in one place, so that the order is always the same."""
+def sum_chunks(task: Task) -> list[BinSums]:
+    """The sums of each chunk. They are added in one place, so that the order is always the same."""
     # glibc gives the heap back to the system after each chunk, and the page faults of taking it
     # again cost a fifth of the time. It keeps twice the largest block that it has seen freed, up
     # to 32 MiB. This block is never touched, so it takes no memory.
@@ -113,7 +113,7 @@ def tallies(task: Task) -> list[Tally]:
                 f"`{task.reader.source.path}` was replaced during the fill. Run again."
             )
         return [
-            Tally.of(
+            BinSums.of(
                 program.entries(start, stop, task.first_entry + start), stop - start, task.edges
             )
             for start, stop in task.chunks

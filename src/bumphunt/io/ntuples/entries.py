@@ -69,7 +69,12 @@ class Program:
             for role, given in request.items()
         }
         warnings = list(binder.warnings)
-        if tree.weight != 1:
+        if tree.weight == 0:
+            warnings.append(
+                f"`{tree.title}` has a weight of 0, which is applied as in TTree::Draw, so its "
+                "events add nothing. `SetWeight(1)` before it is written makes them count."
+            )
+        elif tree.weight != 1:
             warnings.append("A tree has a weight of its own, which is applied as in TTree::Draw.")
         known = all(isinstance(given, Step) for given in roles.values())
         with reading(tree.title):

@@ -16,11 +16,11 @@ from bumphunt.errors import InputError
 from bumphunt.expressions.functions import Array
 from bumphunt.expressions.parser import parse
 from bumphunt.expressions.syntax import Expression
-from bumphunt.io.ntuples.chunks import Reader, Survey, Task, survey, tallies
+from bumphunt.io.ntuples.bin_sums import BinSums
+from bumphunt.io.ntuples.chunks import Reader, Survey, Task, sum_chunks, survey
 from bumphunt.io.ntuples.entries import Entries, Function, Request
 from bumphunt.io.ntuples.inputs import inputs_of, listed
-from bumphunt.io.ntuples.tally import Tally, edges_of
-from bumphunt.io.sources import Source, axis, is_url
+from bumphunt.io.sources import Source, axis, is_url, thresholds_of
 from bumphunt.parallel import Progress, Workers, in_order
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ def fill(
     """
     request = _request({"cut": cut, "expr": expr, "weight": weight}, workers)
     binning = axis(bins)
-    edges = edges_of(binning)
+    edges = thresholds_of(binning)
     given = listed(sources)
     readers = [Reader(source, request) for source in inputs_of(given)]
     with ExitStack() as files:
@@ -179,13 +179,13 @@ def _tasks(surveys: dict[Reader, Survey], edges: Array, workers: Workers) -> lis
     return tasks
 
 
-def _read(tasks: list[Task], edges: Array, workers: Workers, progress: Progress | None) -> Tally:
+def _read(tasks: list[Task], edges: Array, workers: Workers, progress: Progress | None) -> BinSums:
     events = sum(stop - start for task in tasks for start, stop in task.chunks)
     last_tasks = {task.reader: task for task in tasks}
-    total = Tally.of(Entries(np.empty(0), None, 0, ()), 0, edges)
+    total = BinSums.of(Entries(np.empty(0), None, 0, ()), 0, edges)
     if progress is not None:
         progress(0, events)
-    with closing(in_order(tallies, tasks, workers)) as outcomes:
+    with closing(in_order(sum_chunks, tasks, workers)) as outcomes:
         for task, outcome in zip(tasks, outcomes, strict=True):
             total = sum(outcome, total)
             if task is last_tasks[task.reader]:
@@ -196,7 +196,7 @@ def _read(tasks: list[Task], edges: Array, workers: Workers, progress: Progress 
 
 
 def _histogram(
-    binning: Any, total: Tally, weighted: bool, source: str, warnings: list[str]
+    binning: Any, total: BinSums, weighted: bool, source: str, warnings: list[str]
 ) -> hist.Hist[Any]:
     import hist
 

@@ -11,7 +11,7 @@ from bumphunt.io.ntuples.trees import Tree, part_of
 class TTree(Tree):
     def __init__(self, tree: Any, title: str) -> None:
         super().__init__(tree, title)
-        self.weight = float(tree.member("fWeight", none_if_missing=True) or 1.0)
+        self.weight = float(tree.member("fWeight"))
 
     @cached_property
     def _leaves(self) -> dict[str, tuple[str, Any, str | None]]:

@@ -1,7 +1,6 @@
 """Sums of weights in bins, which add up over chunks."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from bumphunt.io.ntuples.entries import Entries
 
 
 @dataclass(frozen=True)
-class Tally:
+class BinSums:
     """`sums` and `squares` run from the underflow to the overflow. `counts` are never weighted."""
 
     sums: Array
@@ -20,7 +19,7 @@ class Tally:
     warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, entries: Entries, read: int, edges: Array) -> "Tally":
+    def of(cls, entries: Entries, read: int, edges: Array) -> "BinSums":
         values, weights = entries.values, entries.weights
         usable = ~np.isnan(values)
         if weights is not None:
@@ -43,28 +42,12 @@ class Tally:
         }
         return cls(sums, squares, weights is not None, counts, entries.warnings)
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "BinSums") -> "BinSums":
         with np.errstate(all="ignore"):
-            return Tally(
+            return BinSums(
                 self.sums + other.sums,
                 self.squares + other.squares,
                 self.weighted or other.weighted,
                 {name: count + other.counts[name] for name, count in self.counts.items()},
                 tuple(dict.fromkeys(self.warnings + other.warnings)),
             )
-
-
-def edges_of(axis: Any) -> Array:
-    """The axis's edges, with those of a regular one as near to their true values as floats go.
-
-    boost-histogram divides before it multiplies, and so puts 29 in the bin below it on the axis
-    100:0:100. A value on an edge belongs to the bin above.
-    """
-    import boost_histogram as bh
-
-    edges = np.array(axis.edges, dtype=np.float64)
-    if isinstance(axis, bh.axis.Regular):
-        low, high, size = edges[0], edges[-1], len(edges) - 1
-        above = np.arange(1, size)
-        edges[1:-1] = (low * (size - above) + high * above) / size
-    return edges
