@@ -155,9 +155,9 @@ def test_the_first_bytes_show_the_format_of_a_file_without_a_suffix(tmp_path):
     assert read((tmp_path / "f.root").rename(tmp_path / "f.root.1")).values().tolist() == [2, 1]
 
 
-def test_a_table_is_not_fetched_from_a_url():
+def test_a_table_is_not_fetched_from_xrootd():
     with pytest.raises(InputError, match="Download"):
-        read("https://example.invalid/table.csv:data")
+        read("root://127.0.0.1:1//table.csv:data")
 
 
 def test_reading_a_table_loads_no_heavy_library(tmp_path):

@@ -24,6 +24,8 @@ from bumphunt.io.sources import axis, split
         ("https://example.org:8443/f.root", None),
         ("https://example.org:8443/f.root", "tree/a:b"),
         ("https://example.org/f.root?token=ab:cd", "Events"),
+        ("https://example.org/f.csv?until=2030-01-01T00:00:00Z&sig=a%2Fb", None),
+        ("https://example.org/f.csv?until=2030-01-01T00:00:00Z&sig=a%2Fb", "data"),
         ("root://user@example.org:1094//store/f.root", "Events"),
         ("http://[::1]:8000/download", "h"),
     ],

@@ -20,12 +20,13 @@ def test_every_encoding_and_line_end_gives_the_same_text(tmp_path, encoding, new
     ("content", "cause"),
     [
         (b"PK\x03\x04", "spreadsheet"),
-        (gzip.compress(b"1,2"), "gzip"),
+        (gzip.compress(b"1,2")[:-6], "truncated"),
+        (gzip.compress(b"1" * 101), "limit"),
         (b"1,2\n3,\0\0\0", "zero bytes"),
         ("1,2".encode("utf-16")[:-1], "truncated"),
         (b"1" * 101, "limit"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_what_is_not_text_is_refused(tmp_path, content, cause):
     (tmp_path / "f").write_bytes(content)

@@ -3,6 +3,7 @@
 import glob
 import os
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -12,8 +13,10 @@ from bumphunt.cli.terminal import Terminal
 from bumphunt.cli.values import Place
 from bumphunt.errors import InputError
 from bumphunt.io import sources
+from bumphunt.io.files import keeping_copies
 from bumphunt.io.formats import format_of, root_objects
 from bumphunt.io.reading import read
+from bumphunt.io.web import ServerError
 from bumphunt.parallel import Workers
 from bumphunt.spectrum.signals import Signal
 
@@ -42,6 +45,7 @@ class Inputs:
     def __init__(self, terminal: Terminal) -> None:
         self.terminal = terminal
         self.warnings: list[str] = []
+        self._copies = ExitStack()
 
     def is_ntuple(self, source: str, settings: Settings) -> bool:
         if not any(name in settings for name in ("bins", "expr", "cut")):
@@ -56,6 +60,8 @@ class Inputs:
         try:
             with open_tree(Input(path, name)):
                 return True
+        except ServerError:
+            raise
         except InputError:
             return False  # `read` then finds a histogram, or says what is wrong
 
@@ -99,10 +105,12 @@ class Inputs:
         return histogram
 
     def __enter__(self) -> Self:
+        self._copies.enter_context(keeping_copies())
         return self
 
     def __exit__(self, *_: object) -> None:
         """Show the warnings that no result has repeated. They may explain a failure."""
+        self._copies.close()
         self.terminal.warn(self.warnings)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from bumphunt.errors import InputError, number_between
 from bumphunt.io import sources
+from bumphunt.io.files import keeping_copies
 from bumphunt.io.formats import format_of
 from bumphunt.io.formats.contents import (
     Binned,
@@ -26,6 +27,7 @@ from bumphunt.io.sources import Axis, Source
 __all__ = ["Item", "contents", "read", "read_axis", "read_values"]
 
 
+@keeping_copies()
 def read(source: Source, *, bins: object = None, density: float | None = None) -> Histogram:
     """Read a spectrum from a ROOT file, a HEPData export, a text table or a NumPy file.
 
@@ -78,6 +80,7 @@ def read(source: Source, *, bins: object = None, density: float | None = None) -
     return filled
 
 
+@keeping_copies()
 def contents(path: Source) -> list[Item]:
     """Return what a file offers, each item spelt as a source."""
     file, name = sources.split(path)
@@ -92,6 +95,7 @@ def contents(path: Source) -> list[Item]:
     return inside
 
 
+@keeping_copies()
 def read_values(source: Source) -> Floats:
     """Return the event values in a text file of one column, a .npy or a .npz.
 
@@ -105,6 +109,7 @@ def read_values(source: Source) -> Floats:
     return content.values
 
 
+@keeping_copies()
 def read_axis(source: Source) -> Axis:
     """Return the axis of a spectrum, or the one that all the spectra in a file share."""
     path, name = sources.split(source)

@@ -1,12 +1,14 @@
 """Opening ROOT files, local or remote."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 from bumphunt.errors import InputError
+from bumphunt.io.files import is_copied, on_disk
 from bumphunt.io.sources import Source, is_url, opening
+from bumphunt.io.web import WebFile, is_web
 
 
 @contextmanager
@@ -15,17 +17,10 @@ def open_root(path: Source) -> Iterator[Any]:
     import uproot
 
     location = str(path)
-    options = {}
-    if not is_url(location):
-        _check_local(location)
-        # fsspec, uproot's default, would take `::` in a file's name for a chain of protocols.
-        options = {"handler": uproot.MultithreadedFileSource, "use_threads": False}
-    try:
-        file = uproot.ReadOnlyFile(location, array_cache=None, **options)
-    except Exception as error:
-        raise _cannot_open(location, error) from error
-    with file:
+    with ExitStack() as stack:
+        place, options = _access(location, stack)
         try:
+            file = stack.enter_context(uproot.ReadOnlyFile(place, array_cache=None, **options))
             size = file.source.num_bytes
             directory = file.root_directory if size >= file.fEND else None
         except Exception as error:
@@ -43,9 +38,28 @@ def open_root(path: Source) -> Iterator[Any]:
         yield directory
 
 
-def _check_local(path: str) -> None:
-    with opening(path), Path(path).open("rb") as file:
-        start = file.read(4)
+def _access(location: str, stack: ExitStack) -> tuple[str, dict[str, Any]]:
+    """Return what uproot is to open, and how. What must stay open meanwhile goes on `stack`."""
+    import uproot
+
+    if not is_copied(location):
+        if is_web(location):
+            from bumphunt.io.web_source import WebSource
+
+            remote = stack.enter_context(WebFile(location))
+            if (start := remote.part(0, 4)) is not None:
+                _check_start(location, start)
+                return location, {"handler": WebSource, "web_file": remote}
+        elif is_url(location):
+            return location, {}
+    path = stack.enter_context(on_disk(location))
+    with opening(location), Path(path).open("rb") as file:
+        _check_start(location, file.read(4))
+    # fsspec, uproot's default, would take `::` in a file's name for a chain of protocols.
+    return path, {"handler": uproot.MultithreadedFileSource, "use_threads": False}
+
+
+def _check_start(path: str, start: bytes) -> None:
     if not start:
         raise InputError(f"`{path}` is empty. Copy or download it again.")
     if start != b"root":
@@ -53,6 +67,8 @@ def _check_local(path: str) -> None:
 
 
 def _cannot_open(path: str, error: Exception) -> InputError:
+    if isinstance(error, InputError):
+        return error
     # uproot and the network libraries below it share no exception type.
     reason = " ".join(str(error.__cause__ or error).split())[:200] or type(error).__name__
     if not is_url(path):

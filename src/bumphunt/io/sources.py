@@ -40,7 +40,8 @@ def is_pattern(path: str) -> bool:
 
 
 def _is_file(path: str) -> bool:
-    return os.path.isfile(path)  # noqa: PTH113 (Path raises for a name that is too long)
+    """Whether `path` is a file or a pipe. Path would raise for a name that is too long."""
+    return os.path.exists(path) and not os.path.isdir(path)  # noqa: PTH110, PTH112
 
 
 def split(source: Source) -> tuple[str, str | None]:
@@ -88,7 +89,8 @@ def _colon_of_url(text: str) -> int:
     colons = _colons(text, server.end())
     query = text.find("?")
     if query >= 0 and colons and not any(at < query for at in colons):
-        return colons[-1]  # access tokens hold colons of their own
+        # Access tokens and dates hold colons of their own.
+        return len(text) if re.search(r"&\w[\w.-]*=", text[colons[-1] :]) else colons[-1]
     return _colon_after_suffix(text, colons)
 
 

@@ -4,6 +4,7 @@ import codecs
 from pathlib import Path
 
 from bumphunt.errors import InputError
+from bumphunt.io.files import unpacked
 from bumphunt.io.sources import Source, opening
 
 MAX_TEXT_BYTES = 100_000_000
@@ -18,18 +19,17 @@ _MARKS = (
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive. Save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "a spreadsheet. Save it as CSV",
-    b"\x1f\x8b": "compressed with gzip. Unpack it",
     b"\x89HDF": "an HDF5 file. Save the histogram as .root, .npz or .csv",
 }
 
 
 def read_text(path: Source, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
-    """Return the text of a local file, with plain newlines and no byte-order mark.
+    """Return the text of a file, unpacked, with plain newlines and no byte-order mark.
 
     What is neither UTF-8, UTF-16 nor UTF-32 is read as Windows-1252. Legacy code pages agree on
     digits and punctuation, so a wrong choice among them can garble a label but not a number.
     """
-    with opening(path), Path(path).open("rb") as file:
+    with unpacked(path, max_bytes) as plain, opening(path), Path(plain).open("rb") as file:
         raw = file.read(max_bytes + 1)
     for start, what in _NOT_TEXT.items():
         if raw.startswith(start):
@@ -37,7 +37,7 @@ def read_text(path: Source, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
     if len(raw) > max_bytes:
         raise InputError(f"`{path}` is over {max_bytes / 1e6:g} MB, the limit for such a file.")
     try:
-        text = _decode(raw)
+        text = decode(raw)
     except UnicodeError as error:
         raise InputError(f"`{path}` is truncated or damaged ({error}). Save it again.") from None
     if "\0" in text:
@@ -46,15 +46,23 @@ def read_text(path: Source, *, max_bytes: int = MAX_TEXT_BYTES) -> str:
     return text.replace("\ufeff", "").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(raw: bytes) -> str:
+def wide_encoding(raw: bytes) -> str | None:
+    """Return the kind of UTF-16 or UTF-32 that text with this start is in, if any."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return raw.decode(encoding)
+            return encoding
     # Without a mark, UTF-16 shows in the zero that goes with each ASCII character.
     even, odd = raw[0:400:2], raw[1:400:2]
     for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if 2 * zeros.count(0) > len(zeros) and 0 not in letters:
-            return raw.decode(encoding)
+            return encoding
+    return None
+
+
+def decode(raw: bytes) -> str:
+    """Return the text of these bytes."""
+    if (encoding := wide_encoding(raw)) is not None:
+        return raw.decode(encoding)
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:

@@ -1,19 +1,17 @@
-"""Reading from servers that these tests start on the loopback interface."""
+"""Filling from servers that these tests start, and that only this machine can reach."""
 
 import os
 import re
 import shutil
 import socket
 import subprocess
+import sys
 import tempfile
-import threading
 import time
-from contextlib import contextmanager
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
+from web_servers import web_server
 
 from bumphunt.errors import InputError
 from bumphunt.io.ntuples import fill
@@ -34,63 +32,51 @@ def folder(events, write):
         yield folder
 
 
-class WholeFiles(SimpleHTTPRequestHandler):
-    def log_message(self, *_):
-        pass
-
-
-class Ranges(WholeFiles):
-    def do_GET(self):
-        path = Path(self.translate_path(self.path))
-        wanted = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
-        if not wanted or not path.is_file():
-            super().do_GET()
-            return
-        whole, start = path.read_bytes(), int(wanted[1])
-        part = whole[start : int(wanted[2]) + 1]
-        self.send_response(206)
-        self.send_header("Content-Range", f"bytes {start}-{start + len(part) - 1}/{len(whole)}")
-        self.send_header("Content-Length", str(len(part)))
-        self.end_headers()
-        self.wfile.write(part)
-
-
-class Server(ThreadingHTTPServer):
-    request_queue_size = 64
-
-
-@contextmanager
-def web_server(handler, folder):
-    with Server(("127.0.0.1", 0), partial(handler, directory=folder)) as server:
-        thread = threading.Thread(target=server.serve_forever, args=(0.02,))
-        thread.start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}"
-        finally:
-            server.shutdown()
-            thread.join()
-
-
 @pytest.fixture(scope="module")
 def http(folder):
-    with web_server(Ranges, folder) as url:
-        yield url
+    with web_server(folder) as server:
+        yield server.url
+
+
+def require_xrootd():
+    pytest.importorskip("fsspec_xrootd", reason="the extra `xrootd` is not installed")
+    if shutil.which("xrootd") is None:
+        pytest.skip("there is no xrootd server here; Debian's package is xrootd-server")
+
+
+def has_loopback_alone():
+    return [name for _, name in socket.if_nameindex()] == ["lo"]
+
+
+def test_xrootd_in_a_network_namespace_of_its_own():
+    """xrootd listens on every interface, so its tests are run where there is no other."""
+    require_xrootd()
+    unshare = ["unshare", "--net"]
+    if os.geteuid():
+        unshare += ["--map-current-user", "--keep-caps"]
+    confined = [*unshare, "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+    if not shutil.which("unshare") or subprocess.call([*confined, "true"]):
+        pytest.skip("xrootd cannot be bound to loopback, and no network namespace can be made")
+    tests = [sys.executable, "-m", "pytest", __file__, "-k", "xrootd and not namespace"]
+    done = subprocess.run([*confined, *tests], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout
+    if "4 skipped" in done.stdout:
+        pytest.skip("xrootd cannot be bound to loopback, and a new namespace has other interfaces")
+    assert "4 passed" in done.stdout
 
 
 @pytest.fixture(scope="module")
 def xrootd(folder):
-    pytest.importorskip("fsspec_xrootd", reason="the extra `xrootd` is not installed")
-    if shutil.which("xrootd") is None:
-        pytest.skip("there is no xrootd server here; Debian's package is xrootd-server")
+    require_xrootd()
+    if not has_loopback_alone():
+        pytest.skip("xrootd cannot be bound to loopback, so this runs in a network namespace")
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     with tempfile.TemporaryDirectory() as admin:
         Path(admin).chmod(0o777)
         settings = Path(admin, "xrootd.cfg")
-        # xrootd cannot bind to one interface, so it is told to turn other hosts away.
         settings.write_text(
             f"all.export {folder} r/o\nall.adminpath {admin}\nall.pidpath {admin}\n"
-            "xrd.allow host localhost\n"
         )
         user = ["-R", "nobody"] if os.geteuid() == 0 else []
         command = ["xrootd", "-p", str(port), "-c", settings, "-l", f"{admin}/log", *user]
@@ -142,6 +128,8 @@ def test_a_pattern_on_a_web_server_is_refused(http):
         fill(f"{http}/run_*.root:Events", **REQUEST)
 
 
-def test_a_server_that_ignores_ranges_gives_an_error_and_no_wrong_numbers(folder):
-    with web_server(WholeFiles, folder) as url, pytest.raises(InputError, match=FILES[0]):
-        fill(f"{url}/{FILES[0]}", **REQUEST)
+def test_a_server_that_ignores_ranges_gives_what_local_files_do(folder):
+    with web_server(folder, always="no ranges") as server:
+        remote = fill([f"{server.url}/{name}" for name in FILES], **REQUEST)
+    local = fill([folder / name for name in FILES], **REQUEST)
+    assert remote.view(flow=True).tobytes() == local.view(flow=True).tobytes()

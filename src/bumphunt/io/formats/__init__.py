@@ -1,11 +1,12 @@
 """The file formats that spectra come in. A new one is a module here and a line in `FORMATS`."""
 
-from pathlib import Path
+import re
 
-from bumphunt.errors import InputError
+from bumphunt.io.files import first_bytes, is_copied
 from bumphunt.io.formats import hepdata_yaml, numpy_arrays, root_objects, text_tables
 from bumphunt.io.formats.contents import Format
-from bumphunt.io.sources import is_pattern, is_url, opening
+from bumphunt.io.sources import is_pattern, is_url
+from bumphunt.io.web import is_web
 
 FORMATS = (
     root_objects.FORMAT,
@@ -17,13 +18,12 @@ FORMATS = (
 
 def format_of(path: str) -> Format:
     """Return the format that the suffix of `path` or its first bytes show, or else plain text."""
-    by_suffix = next((known for known in FORMATS if path.lower().endswith(known.suffixes)), None)
-    if is_url(path) and by_suffix not in (None, root_objects.FORMAT):
-        raise InputError(f"Only ROOT files are read from a URL. Download `{path}` first.")
+    name = path.partition("?")[0] if is_url(path) and not is_copied(path) else path
+    name = re.sub(r"\.(gz|bz2|xz)\Z", "", name.lower())
+    by_suffix = next((known for known in FORMATS if name.endswith(known.suffixes)), None)
     if by_suffix is not None:
         return by_suffix
-    if is_url(path) or is_pattern(path):
+    if (is_url(path) and not is_web(path)) or is_pattern(path):
         return root_objects.FORMAT
-    with opening(path), Path(path).open("rb") as file:
-        start = file.read(64)
+    start = first_bytes(path, 1 << 16)
     return next((known for known in FORMATS if start.startswith(known.starts)), text_tables.FORMAT)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from bumphunt.errors import InputError
+from bumphunt.io.files import unpacked
 from bumphunt.io.formats.binning import Coordinate, binned
 from bumphunt.io.formats.columns import Column, table_format
 from bumphunt.io.formats.contents import Binned, Events, Floats
@@ -42,7 +43,7 @@ def columns(path: str) -> list[Column]:
 def _arrays(path: str) -> tuple[dict[str, Floats], dict[str, str]]:
     """Return the arrays of real numbers, and for each other array the reason why it is none."""
     arrays, refused = {}, {}
-    with opening(path), Path(path).open("rb") as file:
+    with unpacked(path, MAX_ARRAY_BYTES) as plain, opening(path), Path(plain).open("rb") as file:
         if not file.read(6).startswith((b"PK", b"\x93NUMPY")):
             raise InputError(f"`{path}` is not a file that numpy.save or numpy.savez wrote.")
         file.seek(0)

@@ -16,6 +16,7 @@ from bumphunt.errors import InputError
 from bumphunt.expressions.functions import Array
 from bumphunt.expressions.parser import parse
 from bumphunt.expressions.syntax import Expression
+from bumphunt.io.files import keeping_copies
 from bumphunt.io.ntuples.bin_sums import BinSums
 from bumphunt.io.ntuples.chunks import Reader, Survey, Task, sum_chunks, survey
 from bumphunt.io.ntuples.entries import Entries, Function, Request
@@ -35,6 +36,7 @@ _CHUNKS_ELSEWHERE = 10
 _WARNINGS_SHOWN = 20
 
 
+@keeping_copies()
 def fill(
     sources: Source | Iterable[Source],
     expr: str | Function | None = None,

@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from bumphunt.errors import InputError, nearest
+from bumphunt.io.files import is_copied
 from bumphunt.io.ntuples.formats import FORMATS
 from bumphunt.io.ntuples.trees import Tree, reading
 from bumphunt.io.root_files import open_root
@@ -84,7 +85,7 @@ def _remote_matches(url: str) -> list[str]:
 def open_tree(source: Input) -> Iterator[Opened]:
     """Open the tree that `source` names, or the only one in its file."""
     with open_root(source.path) as directory:
-        if not is_url(source.path):
+        if not is_url(source.path) or is_copied(source.path):
             _take_turns(directory.file.source)
         with reading(source.path):
             opened = _find(directory, source)
