@@ -9,9 +9,15 @@ from typing import Any
 from bumphunt.background.given import Given
 from bumphunt.background.hypothesis import Background
 from bumphunt.errors import BumpHuntWarning, InputError, whole_number
-from bumphunt.inference.channel import Channel
+from bumphunt.inference.channel import Channel, Rebin
 from bumphunt.inference.search import Search
-from bumphunt.io.resolving import read_background, read_histogram, read_signal, read_test
+from bumphunt.io.resolving import (
+    read_background,
+    read_histogram,
+    read_rebin,
+    read_signal,
+    read_test,
+)
 from bumphunt.parallel import Progress, Workers
 from bumphunt.results.result import Result
 from bumphunt.spectrum.histogram import is_numpy_histogram
@@ -28,7 +34,7 @@ def search(
     toys: Any = "auto",
     range: Any = None,
     y_range: Any = None,
-    rebin: int = 1,
+    rebin: Rebin = 1,
     blind: Sequence[Any] = (),
     signal: Any = None,
     contours: Sequence[Sequence[str]] = (),
@@ -60,7 +66,8 @@ def search(
         (low, high) in the axis's units; either may be None. By default the bins that have
         background; for a fit, from the first filled bin to the axis's end, or to √s.
     rebin
-        Merge this many bins into one.
+        Merge this many bins into one; or merge the bins into these edges, which may be given in
+        any way that `bins` are.
     blind
         A list of (low, high). No fit, scan, output or figure sees the data in these.
     signal
@@ -83,7 +90,7 @@ def search(
     progress
         Called with the toys done, and those planned so far.
     """
-    options = {"range": range, "y_range": y_range, "rebin": rebin, "blind": blind}
+    options = {"range": range, "y_range": y_range, "rebin": read_rebin(rebin), "blind": blind}
     channels = [_read(channel) for channel in _channels(data, background, options)]
     if len(channels) == 1 and (combine, proximity) != (None, None):
         raise InputError("`combine` and `proximity` are for several spectra, and there is one.")
@@ -119,7 +126,10 @@ def show(messages: Iterable[str]) -> None:
 
 def _read(channel: Channel) -> Channel:
     return replace(
-        channel, data=read_histogram(channel.data), background=read_background(channel.background)
+        channel,
+        data=read_histogram(channel.data),
+        background=read_background(channel.background),
+        rebin=read_rebin(channel.rebin),
     )
 
 

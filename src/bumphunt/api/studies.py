@@ -6,7 +6,8 @@ from typing import Any
 
 from bumphunt.api.search import choose_seed, show
 from bumphunt.errors import InputError, whole_number
-from bumphunt.io.resolving import read_background, read_signal, read_test
+from bumphunt.inference.channel import Rebin
+from bumphunt.io.resolving import read_background, read_rebin, read_signal, read_test
 from bumphunt.parallel import Progress, Workers
 from bumphunt.spectrum.signals import Signal
 from bumphunt.statistics.bumphunter import BumpHunter
@@ -37,7 +38,7 @@ def power(
     budget: int | None = None,
     range: Any = None,
     y_range: Any = None,
-    rebin: int = 1,
+    rebin: Rebin = 1,
     seed: int | None = None,
     workers: Workers = None,
     progress: Progress | None = None,
@@ -77,7 +78,9 @@ def power(
     progress
         Called with the trials done, and those planned so far.
     """
-    truth = Truth.of(read_background(background), fit, range=range, y_range=y_range, rebin=rebin)
+    truth = Truth.of(
+        read_background(background), fit, range=range, y_range=y_range, rebin=read_rebin(rebin)
+    )
     signal = _signal(signal)
     study = measure_power(
         Trials(truth, signal, read_test(test, signal), choose_seed(seed)),
@@ -102,7 +105,7 @@ def locate(
     events: float | None = None,
     trials: int = 1000,
     range: Any = None,
-    rebin: int = 1,
+    rebin: Rebin = 1,
     seed: int | None = None,
     workers: Workers = None,
     progress: Progress | None = None,
@@ -111,7 +114,7 @@ def locate(
 
     The arguments are those of `power`. The signal needs one size, and may be left out.
     """
-    truth = Truth.of(read_background(background), fit, range=range, rebin=rebin)
+    truth = Truth.of(read_background(background), fit, range=range, rebin=read_rebin(rebin))
     signal = None if signal is None and not events else _signal(signal)
     study = measure_location(
         Trials(truth, signal, read_test(test, signal), choose_seed(seed)),
@@ -132,7 +135,7 @@ def inject(
     events: Any = None,
     trials: int = 200,
     range: Any = None,
-    rebin: int = 1,
+    rebin: Rebin = 1,
     seed: int | None = None,
     workers: Workers = None,
     progress: Progress | None = None,
@@ -144,7 +147,7 @@ def inject(
 
     The arguments are those of `power`. By default the sizes reach that for an expected 5σ.
     """
-    truth = Truth.of(read_background(background), fit, range=range, rebin=rebin)
+    truth = Truth.of(read_background(background), fit, range=range, rebin=read_rebin(rebin))
     signal = _signal(signal)
     study = measure_injection(
         Trials(truth, signal, read_test(test, signal), choose_seed(seed)),
@@ -163,7 +166,7 @@ def spurious(
     fit: Any,
     means: Any = None,
     range: Any = None,
-    rebin: int = 1,
+    rebin: Rebin = 1,
     workers: Workers = None,
     progress: Progress | None = None,
 ) -> Spurious:
@@ -183,7 +186,7 @@ def spurious(
     range, rebin, workers, progress
         As in `power`.
     """
-    truth = spurious_truth(read_background(background), fit, range=range, rebin=rebin)
+    truth = spurious_truth(read_background(background), fit, range=range, rebin=read_rebin(rebin))
     study = measure_spurious(truth, _signal(signal), means, TrialRunner(workers, progress))
     show(study.warnings)
     return study

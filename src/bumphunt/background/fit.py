@@ -13,6 +13,7 @@ from bumphunt.background.atlas import Step, omit_as_atlas
 from bumphunt.background.given import Fixed
 from bumphunt.background.hypothesis import Background, Context, Hypothesis, Prepared
 from bumphunt.background.omission import OmitBump, OmitNone, OmitPaper
+from bumphunt.background.user_function import formula_warnings
 from bumphunt.errors import InputError, RunError, number_between, one_of, whole_number
 from bumphunt.likelihood.model import Density, Model, Request
 from bumphunt.spectrum.alignment import last_edge_to
@@ -68,7 +69,7 @@ class Fit(Background):
             listed = self.model.split(",")
         sqrt_s = None if self.sqrt_s is None else number_between("sqrt_s", self.sqrt_s, 0, 1e100)
         if not isinstance(self.start, Mapping | None) or (
-            self.start and all(map(functions.is_name, listed))
+            self.start and all(functions.is_name(m) and not functions.is_formula(m) for m in listed)
         ):
             raise InputError(
                 "`start` maps the parameters of your own function to numbers. The named "
@@ -137,6 +138,9 @@ class Fit(Background):
                 f"range{', blind less' * blinded}, or use a simpler function."
             )
         warnings += functions.check_domain(largest, region.edges[0], self.sqrt_s)
+        for given in self.model if isinstance(self.model, list | tuple) else [self.model]:
+            if functions.is_formula(given) and not all(map(functions.is_name, given.split(","))):
+                warnings += formula_warnings(given, self.sqrt_s)
         return _Fitting(self, region, warnings)
 
 
@@ -184,8 +188,8 @@ class _Fitting(Prepared):
         if np.isinf(solution.loss[0]):
             raise RunError(
                 f"The fit of `{fitter.name}` did not converge. Does the range hold a trigger's "
-                "turn-on, or does the function go negative? Narrow the range, or try another "
-                "function or other starting values."
+                "turn-on or a bin with the overflow, or does the function go negative? Narrow the "
+                "range, or try another function or other starting values."
             )
         mean = solution.mean[:, 0]
         if isinstance(fitter, sliding.Sliding) and fitter.starved is not None:

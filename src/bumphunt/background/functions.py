@@ -10,7 +10,9 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.background.modified_exponential import ModifiedExponential
+from bumphunt.background.user_function import user_model
 from bumphunt.errors import InputError, one_of
+from bumphunt.expressions.tformula import is_shape
 from bumphunt.likelihood.loglinear import LogLinear
 from bumphunt.likelihood.model import Density
 
@@ -60,12 +62,17 @@ def is_name(given: Any) -> bool:
     return isinstance(given, str) and bool(re.fullmatch(r"\s*([A-Za-z][\w-]*)?\s*", given))
 
 
+def is_formula(given: Any) -> bool:
+    """Whether this is a formula, which TFormula's `expo` or `pol2` is even on its own."""
+    if not isinstance(given, str) or given.strip() in NAMES:
+        return False
+    return not is_name(given) or is_shape(given.strip())
+
+
 def as_model(given: Any, sqrt_s: float | None, start: Mapping[str, float]) -> Density:
     """From a name, a formula or a callable."""
-    if not is_name(given):
-        from bumphunt.background.own import own_model
-
-        return own_model(given, sqrt_s, start)
+    if is_formula(given) or not is_name(given):
+        return user_model(given, sqrt_s, start)
     name = one_of("fit", given, NAMES)
     if name in _OF_M:
         return _OF_M[name]

@@ -296,7 +296,7 @@ class _Giving(Prepared):
     normalize: bool | str
 
     def __post_init__(self) -> None:
-        self.fixed = not self.normalize
+        self.fixed, self.nominal = not self.normalize, self.mean
 
     def hypothesis(self, counts: Floats, context: Context) -> Hypothesis:
         nominal = self.mean * self.region.live

@@ -48,6 +48,8 @@ class Prepared(ABC):
     warnings: list[str]
     #: Whether the hypothesis is the same for all counts.
     fixed: bool = False
+    #: A given background's cells, before any normalising.
+    nominal: Floats | None = None
 
     @abstractmethod
     def hypothesis(self, counts: Floats, context: Context) -> Hypothesis: ...

@@ -7,6 +7,7 @@ import numpy as np
 
 from bumphunt.arrays import Bools, Floats
 from bumphunt.likelihood.nonlinear import Nonlinear, NonlinearModel
+from bumphunt.likelihood.quadrature import bin_centres, wide_bins
 
 _LINEAR, _POWERS = [0, 1, 3], [2, 4]
 
@@ -29,8 +30,9 @@ class ModifiedExponential(Nonlinear):
     scale = 0
 
     def on_bins(self, edges: Floats, live: Bools, counts: Floats) -> NonlinearModel:
-        weights = (counts[live] + 0.01) / (counts[live] + 0.01).sum()
-        centred = replace(self, anchors=((edges[:-1] + edges[1:]) / 2)[live], weights=weights)
+        weights = ((counts + 0.01) * ~wide_bins(edges))[live]
+        weights /= weights.sum()
+        centred = replace(self, anchors=bin_centres(edges)[live], weights=weights)
         return Nonlinear.on_bins(centred, edges, live, counts)
 
     def _curves(self, x: Floats, points: Floats) -> tuple[Floats, Floats]:

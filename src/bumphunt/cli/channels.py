@@ -8,6 +8,7 @@ from bumphunt.cli.inputs import Inputs
 from bumphunt.cli.options import Settings
 from bumphunt.errors import InputError
 from bumphunt.inference.channel import Channel
+from bumphunt.io.resolving import read_rebin
 
 #: The options with a value for each DATA, and whether one value may serve them all.
 _ONE_EACH = {
@@ -66,7 +67,8 @@ def channels_of(layers: Sequence[Settings], inputs: Inputs) -> list[Channel]:
 
 def channel_of(settings: Settings, inputs: Inputs, name: str | None) -> Channel:
     background = background_of(settings, inputs)
-    cuts = settings.pick("range", "y_range", "rebin", "blind")
+    cuts = settings.pick("range", "y_range", "blind")
+    cuts["rebin"] = read_rebin(settings.take("rebin", 1))
     return Channel(_data_of(settings, inputs), background, name=name, **cuts)
 
 

@@ -29,7 +29,8 @@ SPECTRUM = Group("Spectrum", (
            "The part to search, in the axis's units; an end may be left out. By default the bins "
            "with background; for a fit, from the first filled bin on."),
     Option("y_range", values.limits, "LOW:HIGH", "The same along a second axis."),
-    Option("rebin", values.whole(1), "N", "Merge N bins into one."),
+    Option("rebin", values.whole_or_bins, "N|EDGES",
+           "Merge N bins into one; or merge them into EDGES, which are spelt as for --bins."),
     Option("blind", values.limits, "LOW:HIGH",
            "Hide this range from every fit, scan, output and figure. Repeatable.", repeats=True),
     Option("density", values.number(0), "FACTOR",

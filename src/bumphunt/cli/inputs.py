@@ -15,7 +15,7 @@ from bumphunt.errors import InputError
 from bumphunt.io import sources
 from bumphunt.io.files import keeping_copies
 from bumphunt.io.formats import format_of, root_objects
-from bumphunt.io.reading import read
+from bumphunt.io.reading import idle_bins, read
 from bumphunt.io.web import ServerError
 from bumphunt.parallel import Workers
 from bumphunt.spectrum.signals import Signal
@@ -72,7 +72,12 @@ class Inputs:
     def read(self, source: str, settings: Settings, density: float | None = None) -> Any:
         """Read a source that is no ntuple."""
         bins = sources.axis(settings.take("bins")) if "bins" in settings else None
-        return self._noted(read(str(source), bins=bins, density=density))
+        histogram = read(str(source), bins=bins, density=density)
+        # The bins are meant for the data, or for a study's truth. The rest is aligned with those.
+        if source not in settings.peek("data", settings.peek("background", ())):
+            warnings = histogram.metadata["warnings"]
+            warnings[:] = [each for each in warnings if each != idle_bins(str(source))]
+        return self._noted(histogram)
 
     def signal(self, spelt: str, settings: Settings) -> Signal:
         """A shape, or the histogram of a source, filled with the data's expression and cut."""

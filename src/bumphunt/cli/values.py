@@ -152,6 +152,12 @@ def bins(name: str, value: Any) -> str | list[float]:
     return value if spelt else place(name, value)
 
 
+def whole_or_bins(name: str, value: Any) -> int | str | list[float]:
+    if isinstance(_as_number(value), str | list):
+        return bins(name, value)
+    return int(whole(1)(name, value))
+
+
 def names(name: str, value: Any) -> list[str]:
     """One name, or several with commas between."""
     return [word(name, part) for part in text(name, value).split(",")]

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import Any
+from os import PathLike
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from bumphunt.arrays import Floats
 from bumphunt.background.given import Fixed, Given
 from bumphunt.background.hypothesis import Background, Context, Hypothesis, Prepared
 from bumphunt.errors import InputError, whole_number
-from bumphunt.spectrum.alignment import rebin
+from bumphunt.spectrum.alignment import rebin, rebin_to
 from bumphunt.spectrum.histogram import Spectrum, as_spectrum
 from bumphunt.spectrum.region import Region, as_limits, blinded_bins
 from bumphunt.statistics.bumphunter import BumpHunter
@@ -24,6 +25,9 @@ from bumphunt.toys.random import Stream, derive
 
 #: Toys for each step of ATLAS's omission: they give a p near its threshold to 10%.
 _STEP_TOYS = 10_000
+
+#: How many bins to merge into one; or edges, or a source, an axis or a histogram that has them.
+Rebin: TypeAlias = "int | Sequence[float] | Floats | str | PathLike[str] | Any"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,7 @@ class Channel:
     name: str | None = None
     range: Any = None
     y_range: Any = None
-    rebin: int = 1
+    rebin: Rebin = 1
     blind: Sequence[Any] = ()
 
     def __post_init__(self) -> None:
@@ -49,9 +53,14 @@ class Channel:
         vars(self).update(
             range=as_limits("range", self.range),
             y_range=as_limits("y_range", self.y_range),
-            rebin=whole_number("rebin", self.rebin, 1),
+            rebin=whole_number("rebin", self.rebin, 1) if is_factor(self.rebin) else self.rebin,
             blind=[as_limits("blind", pair) for pair in ([self.blind] if single else self.blind)],
         )
+
+
+def is_factor(rebin: Rebin) -> bool:
+    """Whether this is meant for a number of bins to merge, and not for edges."""
+    return rebin is None or isinstance(rebin, int | float | np.number)
 
 
 def as_background(background: Any) -> Background:
@@ -68,7 +77,9 @@ def lay_out(channel: Channel) -> tuple[Spectrum, Prepared]:
     data = background._align(as_spectrum(channel.data, "data"))
     if len(data.edges) == 1 and channel.y_range != (None, None):
         raise InputError("`y_range` is for two dimensions, and this spectrum has one axis.")
-    if channel.rebin > 1:
+    if not isinstance(channel.rebin, int):
+        data = rebin_to(data, np.asarray(channel.rebin, dtype=float))
+    elif channel.rebin > 1:
         data = rebin(data, channel.rebin, channel.range[0])
     blind = blinded_bins(data.edges[0], channel.blind)
     if blind.any():

@@ -10,10 +10,11 @@ from bumphunt.arrays import Floats
 from bumphunt.background.hypothesis import Hypothesis
 from bumphunt.errors import RunError
 from bumphunt.inference.channel import Channel, as_background, lay_out, set_up
+from bumphunt.inference.diagnoses import normalisation, usual_causes, window_at_low_end
 from bumphunt.inference.fit_report import report_fit
 from bumphunt.inference.recording import Sheet, describe_data, describe_input
 from bumphunt.inference.signal_fit import SignalFit
-from bumphunt.likelihood.poisson import bin_significances, log_tails
+from bumphunt.likelihood.poisson import bin_significances
 from bumphunt.spectrum.region import Region, event_counts
 from bumphunt.spectrum.signals import Signal
 from bumphunt.statistics.bumphunter import BumpHunter
@@ -66,15 +67,25 @@ def examine(
             region.live, bin_significances(counts, setup.null.mean, relative_variance), np.nan
         )
     }
+    causes = usual_causes(
+        region.edges,
+        counts,
+        setup.null.mean,
+        axis_ends=(region.slices[0].start == 0, region.slices[0].stop == shape[0]),
+        given=None if prepared.nominal is None else prepared.nominal * region.live,
+    )
+    warnings = [*causes, *warnings]
     fit = None
     if hypothesis.request is not None:
-        fit, notes = report_fit(hypothesis, hypothesis.request, counts, region.edges[0])
-        warnings = [*notes, *warnings, *_turn_on(findings)]
+        fit, notes = report_fit(
+            hypothesis, hypothesis.request, counts, region.edges[0], bool(causes)
+        )
+        warnings = [*notes, *warnings, *([] if causes else window_at_low_end(findings))]
         bins["background_error"] = hypothesis.fitter.errors(counts[:, None], hypothesis.request)
     elif uncertainty:
         bins["background_error"] = hypothesis.mean * np.sqrt(relative_variance)
-    elif prepared.fixed:
-        warnings += _normalisation(counts, setup.null.mean, findings)
+    elif prepared.fixed and not causes:
+        warnings += normalisation(counts, setup.null.mean, findings)
 
     entries: dict[str, Any] = {
         "fit": fit,
@@ -125,34 +136,3 @@ def bump_of(
     scan = BumpHunter(step="half")._scan(region, None, False)
     low, high = scan.bins(scan.run(counts[:, None], (hypothesis.mean * region.live)[:, None]))[:, 0]
     return (int(low), int(high)) if high else (0, region.shape[0])
-
-
-def _striking(findings: Sequence[Finding]) -> Finding | None:
-    """The first window beyond about 3.7σ."""
-    return next((each for each in findings if each.corners and (each.log_p or 0) < -9), None)
-
-
-def _turn_on(findings: Sequence[Finding]) -> list[str]:
-    found = _striking(findings)
-    if not (found and found.corners and found.corners[0] <= 2):
-        return []
-    return [
-        "The window lies at the low end of the fit, where a trigger's turn-on fakes bumps. Check "
-        "that the first bins are fully efficient, or start the `range` later."
-    ]
-
-
-def _normalisation(counts: Floats, mean: Floats, findings: Sequence[Finding]) -> list[str]:
-    """Warn if data and background differ as a whole, which a scan takes for a bump."""
-    remedy = "If the background's normalisation is not known so well, use `normalize`."
-    found = _striking(findings) or Finding()
-    wide = found.corners and found.corners[1] - found.corners[0] > max(2, len(counts) ** 0.5 / 2)
-    if wide and found.expected > 0.8 * mean.sum():
-        return [f"The window holds {found.expected / mean.sum():.0%} of the background. {remedy}"]
-    observed, expected = counts.sum() - found.observed, mean.sum() - found.expected
-    if expected < 1e-9 * mean.sum() or log_tails(observed, expected) > -20:
-        return []
-    return [
-        f"{'Even outside the window, the' if found.corners else 'The'} data have {observed:,.0f} "
-        f"events where the background has {expected:,.1f}. {remedy}"
-    ]

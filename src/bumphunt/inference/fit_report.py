@@ -20,8 +20,9 @@ def floors_of(function: ParametricModel) -> Floats:
 
 
 def report_fit(
-    hypothesis: Hypothesis, request: Request, counts: Floats, edges: Floats
+    hypothesis: Hypothesis, request: Request, counts: Floats, edges: Floats, explained: bool
 ) -> tuple[FitReport, list[str]]:
+    """`explained` says that another warning names a likely cause of a poor fit."""
     fitter, batch = hypothesis.fitter, counts[:, None]
     function, span = fitter.function_at(batch, request, 0)
     parameters: dict[str, Parameter] = {}
@@ -45,11 +46,16 @@ def report_fit(
     deviance, ndf = float(loss(counts, hypothesis.mean, used)), int(used.sum()) - size
     p = goodness(deviance, hypothesis.mean[used], size)
     if p < POOR:
+        advice = (
+            "Unless a signal is the cause, the significance measures the function's failure. Try "
+            "more parameters or another range."
+        )
+        if explained:
+            advice = "Another warning names a likely cause, which more parameters would only hide."
         warnings.insert(
             0,
             f"POOR FIT: `{function.name}` does not describe the data (deviance {deviance:.1f} for "
-            f"{ndf} degrees of freedom, p = {p:.2g}). Unless a signal is the cause, the "
-            "significance measures the function's failure. Try more parameters or another range.",
+            f"{ndf} degrees of freedom, p = {p:.2g}). {advice}",
         )
     low, high = (0, 0) if request.omit is None else request.omit[:, 0]
     report = FitReport(

@@ -40,7 +40,8 @@ def read(source: Source, *, bins: object = None, density: float | None = None) -
         columns of values. A file alone stands for its only spectrum.
     bins
         The binning of a branch or of a list of event values: ``"60:0:20"``, the edges, an axis, a
-        histogram, or a source whose edges to take. A source that is binned already ignores it.
+        histogram, or a source whose edges to take. A source that is binned already keeps its own
+        bins, with a warning if they differ.
     density
         Says that the contents are a density. Each is multiplied by its bin's width and by this
         factor: for pb/GeV on an axis in GeV, the luminosity in 1/pb. Nothing is rounded.
@@ -62,6 +63,8 @@ def read(source: Source, *, bins: object = None, density: float | None = None) -
     content = _load(source)
     text = os.fspath(source)
     if isinstance(content, Binned):
+        if bins is not None and not _same_edges(sources.axis(bins), content.axes[0]):
+            content = replace(content, warnings=(*content.warnings, idle_bins(text)))
         if factor is None:
             return _histogram(text, content)
         converted = _histogram(text, _times_width(text, content, factor))
@@ -78,6 +81,18 @@ def read(source: Source, *, bins: object = None, density: float | None = None) -
     filled = fill(content.source, bins=bins)
     filled.metadata = {"warnings": [], **(filled.metadata or {}), "source": text}
     return filled
+
+
+def idle_bins(source: str) -> str:
+    """The warning for a histogram that was given other `bins` than it has."""
+    return (
+        f"`{source}` is binned already, so `bins` has no effect on it. To merge its bins, give "
+        "those edges to `rebin` (--rebin)."
+    )
+
+
+def _same_edges(one: Axis, other: Axis) -> bool:
+    return one.size == other.size and np.allclose(one.edges, other.edges, rtol=1e-9, atol=1e-300)
 
 
 @keeping_copies()

@@ -7,7 +7,7 @@ from bumphunt.background.functions import NAMES
 from bumphunt.background.given import Given
 from bumphunt.background.hypothesis import Background
 from bumphunt.errors import InputError
-from bumphunt.inference.channel import as_background
+from bumphunt.inference.channel import Rebin, as_background, is_factor
 from bumphunt.spectrum.signals import Signal, as_signal
 from bumphunt.statistics.hypertest import Hypertest, as_test
 from bumphunt.statistics.template import Template
@@ -21,6 +21,19 @@ def read_histogram(histogram: Any, _role: str = "") -> Any:
     from bumphunt.io.reading import read
 
     return read(histogram)
+
+
+def read_rebin(rebin: Rebin) -> Rebin:
+    """A number is left as it is. Anything else is spelt as `bins` are, and gives its edges."""
+    if is_factor(rebin):
+        return rebin
+    from bumphunt.io import sources
+
+    try:
+        return sources.edges_of(sources.axis(rebin)).tolist()
+    except InputError as error:
+        cause = str(error).replace("`bins`", "`rebin`")
+        raise InputError(f"`rebin` is a whole number of bins, or edges. {cause}") from error
 
 
 def read_background(background: Any) -> Background:

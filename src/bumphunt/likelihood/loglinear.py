@@ -9,7 +9,7 @@ from bumphunt.arrays import Bools, Floats
 from bumphunt.errors import InputError
 from bumphunt.likelihood.model import Density, ParametricModel, Request
 from bumphunt.likelihood.newton import Design, Solution, solve
-from bumphunt.likelihood.quadrature import Quadrature
+from bumphunt.likelihood.quadrature import Quadrature, bin_centres, wide_bins
 from bumphunt.spectrum.expectation import Profile
 
 
@@ -95,8 +95,8 @@ class LogLinear(Density):
     def on_bins(self, edges: Floats, live: Bools, counts: Floats) -> LogLinearModel:
         # A straight line through the logarithms of the counts is a start that Newton's method
         # cannot lose: the likelihood has one maximum.
-        terms = self._terms((edges[:-1] + edges[1:]) / 2)
-        basis, weights = terms[1:].T, (counts + 0.01) * live
+        terms = self._terms(bin_centres(edges))
+        basis, weights = terms[1:].T, (counts + 0.01) * (live & ~wide_bins(edges))
         self._require_independent(basis[live])
         frame = _whitening(basis, weights)
         target = np.log((counts + 0.1) / np.diff(edges)) - terms[0]

@@ -11,7 +11,7 @@ from bumphunt.likelihood.loglinear import LogLinearModel
 from bumphunt.likelihood.minuit import jacobian
 from bumphunt.likelihood.model import Density, ParametricModel, Request, loss
 from bumphunt.likelihood.newton import Solution
-from bumphunt.likelihood.quadrature import Quadrature
+from bumphunt.likelihood.quadrature import Quadrature, bin_centres, wide_bins
 from bumphunt.spectrum.expectation import Profile
 
 _ROUNDS = 120
@@ -35,9 +35,10 @@ class Nonlinear(Density):
         return point
 
     def on_bins(self, edges: Floats, live: Bools, counts: Floats) -> "NonlinearModel":
-        centres = ((edges[:-1] + edges[1:]) / 2)[live]
+        centres = bin_centres(edges)[live]
+        weights = ((counts + 0.01) * ~wide_bins(edges))[live]
         rule = Quadrature(edges, 6)
-        starts = self.starts(centres, ((counts + 0.1) / np.diff(edges))[live], counts[live] + 0.01)
+        starts = self.starts(centres, ((counts + 0.1) / np.diff(edges))[live], weights)
         best, least = starts[0], np.inf
         for start in starts:
             point, value = self._descend(rule, live, counts, start)

@@ -84,6 +84,33 @@ def rebin(spectrum: Spectrum, factor: int, low: float | None) -> Spectrum:
     return replace(onto(spectrum, replace(spectrum, edges=tuple(edges))), warnings=warnings)
 
 
+def rebin_to(spectrum: Spectrum, wanted: Floats) -> Spectrum:
+    """Merge the bins along x into those between the `wanted` edges, as far as the axis reaches."""
+    own, warnings = spectrum.edges[0], spectrum.warnings
+    places = locate(wanted, own)
+    stray = wanted[(places < 0) & (wanted > own[0]) & (wanted < own[-1])]
+    if len(stray):
+        above = np.searchsorted(own, stray[0])
+        raise InputError(
+            f"The edge {stray[0]:.10g} of `rebin` falls inside a bin of {spectrum.name}, "
+            f"{own[above - 1]:.10g} to {own[above]:.10g}, and bins are never split. Choose edges "
+            "that it has."
+        )
+    edges = own[np.unique(places[places >= 0])]
+    if len(edges) < 2:
+        raise InputError(
+            f"The edges of `rebin`, {wanted[0]:.10g} to {wanted[-1]:.10g}, hold no bin of "
+            f"{spectrum.name} ({_binning(spectrum)}). Are they in the axis's units?"
+        )
+    if (places < 0).any():
+        warnings += (
+            f"The edges of `rebin` reach beyond the axis of {spectrum.name}. Those from "
+            f"{edges[0]:.10g} to {edges[-1]:.10g} are used.",
+        )
+    target = replace(spectrum, edges=(edges, *spectrum.edges[1:]))
+    return replace(onto(spectrum, target), warnings=warnings)
+
+
 def first_edge_from(low: float, edges: Floats) -> int:
     place = int(locate(np.array([low]), edges)[0])
     return place if place >= 0 else int(np.searchsorted(edges, low))

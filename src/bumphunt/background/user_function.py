@@ -1,6 +1,7 @@
 """The user's own function, as a formula or a Python callable."""
 
 import inspect
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -15,11 +16,12 @@ from bumphunt.expressions.formula import Formula
 from bumphunt.likelihood.loglinear import LogLinear
 from bumphunt.likelihood.model import Density, ParametricModel
 from bumphunt.likelihood.nonlinear import Nonlinear
+from bumphunt.likelihood.quadrature import bin_centres
 
 MOST_PARAMETERS = 20
 
 
-def own_model(given: Any, sqrt_s: float | None, start: Mapping[str, float]) -> Density:
+def user_model(given: Any, sqrt_s: float | None, start: Mapping[str, float]) -> Density:
     if isinstance(given, str):
         name, function, names, defaults = given, *_from_formula(given, sqrt_s), {}
     else:
@@ -41,7 +43,9 @@ def own_model(given: Any, sqrt_s: float | None, start: Mapping[str, float]) -> D
                 f"`start` names `{key}`, but `{name}` has {', '.join(names)}." + nearest(key, names)
             )
     values = {k: number_between(k, v, -np.inf, np.inf) for k, v in (defaults | dict(start)).items()}
-    return _Own(name, names, function, np.array([values.get(key, np.nan) for key in names]))
+    return _UserFunction(
+        name, names, function, np.array([values.get(key, np.nan) for key in names])
+    )
 
 
 def _from_formula(text: str, sqrt_s: float | None) -> tuple[Callable[..., Any], tuple[str, ...]]:
@@ -53,13 +57,41 @@ def _from_formula(text: str, sqrt_s: float | None) -> tuple[Callable[..., Any], 
     names = [name for name in formula.names if name not in ("m", "x", "sqrt_s")]
     if all(re.fullmatch(r"p\d+", name) for name in names):
         names.sort(key=lambda name: int(name[1:]))
-    return partial(_evaluate, formula, tuple(names), sqrt_s), tuple(names)
+    unit = sqrt_s if sqrt_s is not None and _x_is_scaled(formula, sqrt_s) else None
+    return partial(_evaluate, formula, tuple(names), sqrt_s, unit), tuple(names)
+
+
+def _x_is_scaled(formula: Formula, sqrt_s: float) -> bool:
+    """Whether `x` is m/√s. It is the axis in a formula that does that division itself."""
+    divides = any(math.isclose(number, sqrt_s, rel_tol=1e-4) for number in formula.divisors("x"))
+    return not divides and "sqrt_s" not in formula.names
+
+
+def formula_warnings(text: str, sqrt_s: float | None) -> list[str]:
+    """Say where a formula may have been meant otherwise than it is read."""
+    formula = Formula(text)
+    warnings = list(formula.warnings)
+    if sqrt_s is None or "x" not in formula.names or not _x_is_scaled(formula, sqrt_s):
+        return warnings
+    # Beside an x between 0 and 1, a number of the size of a mass is out of place.
+    masses = formula.divisors("x") + ([] if "m" in formula.names else formula.numbers())
+    if masses and max(masses) > max(10, sqrt_s / 200):
+        warnings.append(
+            f"In `{text}`, x is m/√s with √s = {sqrt_s:g}, but the number {max(masses):g} "
+            "suggests that the axis itself is meant. If so, write `m` for `x`."
+        )
+    return warnings
 
 
 def _evaluate(
-    formula: Formula, names: tuple[str, ...], sqrt_s: float | None, m: Floats, *values: Floats
+    formula: Formula,
+    names: tuple[str, ...],
+    sqrt_s: float | None,
+    unit: float | None,
+    m: Floats,
+    *values: Floats,
 ) -> Floats:
-    x = m if sqrt_s is None or "sqrt_s" in formula.names else m / sqrt_s
+    x = m if unit is None else m / unit
     return formula(
         {"m": m, "x": x, "sqrt_s": sqrt_s or 0.0, **dict(zip(names, values, strict=True))}
     )
@@ -86,7 +118,7 @@ def _signature(function: Any, start: Mapping[str, float]) -> tuple[tuple[str, ..
 
 
 @dataclass(frozen=True, eq=False)
-class _Own(Nonlinear):
+class _UserFunction(Nonlinear):
     name: str
     names: tuple[str, ...]
     function: Callable[..., Any]
@@ -115,7 +147,7 @@ class _Own(Nonlinear):
                 return np.full(len(x), np.nan)
 
     def on_bins(self, edges: Floats, live: Bools, counts: Floats) -> ParametricModel:  # type: ignore[override]
-        x = (edges[:-1] + edges[1:]) / 2
+        x = bin_centres(edges)
         model = replace(self, broadcasts=self._broadcasts(x))
         model = replace(model, scale=model._find_scale(x))
         steps = model._linear_steps(x)
