@@ -34,7 +34,7 @@ def test_only_a_division_of_x_itself_makes_it_the_axis(formula):
     assert fit.deviance == pytest.approx(named, abs=1e-4)
 
 
-@pytest.mark.parametrize("formula", ["p0*(1-x/13600)^p1*x^-p2", "p0*(13000/x)^p1*exp(-p2*x)"])
+@pytest.mark.parametrize("formula", ["p0*(1-x/13600)^p1*x^-p2", "p0*(1000/x)^p1*exp(-p2*x)"])
 def test_a_mass_beside_a_scaled_x_is_warned_of(formula):
     warnings = search(DATA, Fit(formula, sqrt_s=13000)).warnings
     assert any("write `m` for `x`" in warning for warning in warnings)

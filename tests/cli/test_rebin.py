@@ -16,7 +16,7 @@ FIT = "--fit exponential --toys 0 --seed 1"
 
 
 def merged(values):
-    return np.histogram(FINE[:-1], EDGES, weights=values)
+    return np.histogram(FINE[:-1] + 0.5, EDGES, weights=values)
 
 
 @pytest.fixture

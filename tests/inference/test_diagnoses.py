@@ -6,7 +6,7 @@ from bumphunt import Fit, Given
 
 EVEN = np.linspace(100, 200, 21)
 GROWING = np.round(np.geomspace(500, 2300, 15))
-CAUSES = ("DENSITY", "density", "overflow", "underflow", "turn-on")
+CAUSES = ("DENSITY", "density", "overflow was", "underflow was", "turn-on")
 
 
 def falling(edges, events=6000):
@@ -59,11 +59,11 @@ def backgrounds(mean):
 
 
 @pytest.mark.parametrize("events", [600, 6000, 6_000_000])
-@pytest.mark.parametrize(("place", "flow"), [(-1, "overflow"), (0, "underflow")])
+@pytest.mark.parametrize(("place", "flow"), [(-1, "overflow was"), (0, "underflow was")])
 def test_flow_that_was_added_to_an_end_bin_is_named_and_no_remedy_hides_it(events, place, flow):
     mean = falling(EVEN, events)
     folded = mean.copy()
-    folded[place] += events * (np.exp(-2.5) if flow == "overflow" else 0.5)
+    folded[place] += events * (np.exp(-2.5) if place else 0.5)
     for background in backgrounds(mean):
         text = said(draw(folded, EVEN, 1), background)
         assert [cause for cause in CAUSES if cause in text] == [flow], background

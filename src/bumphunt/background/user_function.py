@@ -152,7 +152,7 @@ class _UserFunction(Nonlinear):
         model = replace(model, scale=model._find_scale(x))
         steps = model._linear_steps(x)
         if steps is not None:
-            linear = LogLinear(self.name, self.names, partial(model._terms, steps), model.scale)
+            linear = LogLinear(self.name, self.names, partial(model._far_terms, steps), model.scale)
             function = linear.on_bins(edges, live, counts)
             # It may have been linear only where it was probed, so try it where the toys will go.
             theta = np.random.default_rng(0).normal(0, 4, (40, function.size))
@@ -224,6 +224,18 @@ class _UserFunction(Nonlinear):
     def _terms(self, steps: Floats, x: Floats) -> Floats:
         logs = np.log(self.density(x, np.vstack([np.zeros(len(steps)), np.diag(steps)])))
         return np.vstack([logs[0], (logs[1:] - logs[0]) / steps[:, None]])
+
+    def _far_terms(self, steps: Floats, x: Floats) -> Floats:
+        """The terms, from smaller steps where the function overflows, as far out in a wide bin."""
+        with np.errstate(all="ignore"):
+            terms = self._terms(steps, x)
+            for _ in range(50):
+                lost = ~(abs(terms[1:]) * steps[:, None] < 600)
+                if not lost.any():
+                    break
+                steps = steps / 100
+                terms[1:][lost] = self._terms(steps, x)[1:][lost]
+        return terms
 
     def _linear_steps(self, x: Floats) -> Floats | None:
         """Steps that reveal the terms of ln(density), if it is linear in the parameters."""

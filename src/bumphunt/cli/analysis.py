@@ -46,7 +46,7 @@ def run(settings: Settings, terminal: Terminal) -> None:
       sqrt_s = 13000
       output = "result.root"
     """
-    from bumphunt.cli.searching import run_search
+    from bumphunt.cli.run_search import run_search
     from bumphunt.io.analysis import read_analysis
 
     path = str(settings.take("analysis"))

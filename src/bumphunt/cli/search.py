@@ -32,6 +32,6 @@ def search(settings: Settings, terminal: Terminal) -> None:
       bumphunt search f.root:data --background f.root:qcd -o result.root
       bumphunt search f.csv:data --fit dijet4 --sqrt-s 13000 --plots plots
     """
-    from bumphunt.cli.searching import run_search
+    from bumphunt.cli.run_search import run_search
 
     run_search(settings, terminal)

@@ -98,7 +98,7 @@ def power(settings: Settings, terminal: Terminal) -> None:
     \b
       bumphunt power --background f.root:qcd --signal gaussian:mean=3000,sigma=3% --target 0.5
     """
-    from bumphunt.cli.studying import run_study
+    from bumphunt.cli.run_study import run_study
 
     run_study("power", settings, terminal)
 
@@ -112,7 +112,7 @@ def locate(settings: Settings, terminal: Terminal) -> None:
     \b
       bumphunt locate --background f.root:qcd --signal gaussian:mean=3000,sigma=3%,events=100
     """
-    from bumphunt.cli.studying import run_study
+    from bumphunt.cli.run_study import run_study
 
     run_study("locate", settings, terminal)
 
@@ -128,7 +128,7 @@ def inject(settings: Settings, terminal: Terminal) -> None:
       bumphunt inject --background f.root:qcd --signal gaussian:mean=3000,sigma=3% \\
           --fit dijet4 --sqrt-s 13000
     """
-    from bumphunt.cli.studying import run_study
+    from bumphunt.cli.run_study import run_study
 
     run_study("inject", settings, terminal)
 
@@ -143,7 +143,7 @@ def spurious(settings: Settings, terminal: Terminal) -> None:
       bumphunt spurious --background f.root:qcd --signal gaussian:sigma=3% \\
           --fit dijet4 --sqrt-s 13000
     """
-    from bumphunt.cli.studying import run_study
+    from bumphunt.cli.run_study import run_study
 
     run_study("spurious", settings, terminal)
 
@@ -159,6 +159,6 @@ def banff(settings: Settings, terminal: Terminal) -> None:
     \b
       bumphunt banff --simulate 200 -o banff.log
     """
-    from bumphunt.cli.studying import run_banff
+    from bumphunt.cli.run_study import run_banff
 
     run_banff(settings, terminal)

@@ -39,7 +39,8 @@ def usual_causes(
     if axis_ends[1]:
         found += overflow(x, counts, mean, fitted=given is None)
     if axis_ends[0]:
-        found += underflow(x, counts, mean)
+        # An overflow bends a fit, which then misses the first bin a little.
+        found += underflow(x, counts, mean, sigmas=6 if found and given is None else 3)
     if found:
         return found
     return turn_on_under_fit(x, counts, mean) if given is None else turn_on(x, counts, mean)
@@ -88,9 +89,9 @@ def overflow(edges: Floats, counts: Floats, mean: Floats, *, fitted: bool) -> li
     ]
 
 
-def underflow(edges: Floats, counts: Floats, mean: Floats) -> list[str]:
+def underflow(edges: Floats, counts: Floats, mean: Floats, *, sigmas: float) -> list[str]:
     """Whether the events below the axis were added to its first bin."""
-    step, expected = _step_at_start(counts, mean)
+    step, expected = _step_at_start(counts, mean, sigmas)
     if step <= 0:
         return []
     return [
@@ -168,7 +169,7 @@ def _striking(findings: Sequence[Finding]) -> Finding | None:
     return next((each for each in findings if each.corners and (each.log_p or 0) < -9), None)
 
 
-def _step_at_start(counts: Floats, mean: Floats) -> tuple[int, float]:
+def _step_at_start(counts: Floats, mean: Floats, sigmas: float = 3) -> tuple[int, float]:
     """The sign of a clear step from the first bin to the next ones, or 0; and what those suggest.
 
     The step is in data over background, so it shows in a fit that the first bin has distorted too.
@@ -188,7 +189,7 @@ def _step_at_start(counts: Floats, mean: Floats) -> tuple[int, float]:
     drift = 1.0
     if counts[far].any() and mean[far].any() and abs(_z(counts, mean, near, far)) > 3:
         drift = level * mean[far].sum() / counts[far].sum()
-    if z > 3 and counts[0] > 1.1 * max(1, drift) ** 1.5 * expected:
+    if z > sigmas and counts[0] > 1.1 * max(1, drift) ** 1.5 * expected:
         return 1, expected
     if z < -4 and counts[0] < 0.9 * min(1, drift) ** 1.5 * expected:
         return -1, expected

@@ -28,7 +28,7 @@ def wide_bins(edges: Floats) -> Bools:
     """
     widths = np.diff(edges)
     rising = np.sort(widths)
-    dwarfs = (rising[1:] > np.cumsum(rising)[:-1]) & (rising[1:] > 16 * _usual_width(edges))
+    dwarfs = (rising[1:] > 4 * np.cumsum(rising)[:-1]) & (rising[1:] > 16 * _usual_width(edges))
     return widths >= float(rising[1:][dwarfs].min(initial=np.inf))
 
 
