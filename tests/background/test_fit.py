@@ -288,7 +288,7 @@ def test_a_callables_sqrt_s_is_held_and_a_wrong_signature_is_explained():
     with pytest.raises(InputError, match=r'Give Fit\("exponential"\)'):
         search(SPARSE, "exponential")
     with pytest.raises(InputError, match="Did you mean `exponential`"):
-        Fit("expo")
+        Fit("exponent")
 
 
 def test_an_inefficient_first_bin_is_not_hidden_by_omitting_the_second():

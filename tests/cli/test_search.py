@@ -98,7 +98,7 @@ def test_a_cross_section_is_refused_as_data_with_the_reason(shell, reference):
             "--toys auto --precision 0.3 --budget 2000",
             {"toys": Auto(precision=0.3, budget=2000)},
         ),
-        ("--alpha 0.2 --sqrt-s 13000 --bins 5:0:1 --lumi 3 --log-x --label x", {}),
+        ("--alpha 0.2 --sqrt-s 13000 --lumi 3 --log-x --label x", {}),
         ("--seed 9007199254740993", {"seed": 2**53 + 1}),
     ],
 )
