@@ -111,3 +111,16 @@ def arrays_of(result, folder=""):
 
 def first_toy(result):
     return (result.channels[-1] if result.channels else result).toy(0).values()
+
+
+def seeded_output(result):
+    """The record of a search or a study, and a search's bins and curves, with None for NaN."""
+    record = result.to_dict()
+    if not isinstance(result, bumphunt.Result):
+        return {"record": record}
+    arrays = {
+        name: np.where(np.isfinite(values), values, None).tolist()
+        for name, values in arrays_of(result).items()
+        if "bins/" in name or "graphs/" in name
+    }
+    return {"record": record, "arrays": arrays, "toy": first_toy(result).astype(int).tolist()}
