@@ -180,6 +180,22 @@ def test_changed_numbers_are_refused(path):
         bumphunt.load(path)
 
 
+@pytest.mark.parametrize("name", ["channels", "fit"])
+def test_a_key_that_a_later_version_adds_on_loading_is_no_damage(name, path, monkeypatch):
+    specimen(name).write(path)
+    stored = bumphunt.Result.to_dict
+    monkeypatch.setattr(bumphunt.Result, "to_dict", lambda self: stored(self) | {"later": None})
+    assert bumphunt.load(path).statistic == specimen(name).statistic
+
+
+def test_a_key_from_a_later_version_is_kept_as_it_was_stored(path):
+    result = specimen("uncertain")
+    replace(result, _record={**result._record, "later": [1.5]}).write(path)
+    with uproot.open(path) as file:
+        assert json.dumps(bumphunt.load(path).to_dict()) == file["result"]
+        assert json.loads(file["result"])["later"] == [1.5]
+
+
 def test_a_corrupted_file_never_gives_other_numbers(path):
     result, rng, refused = specimen("uncertain"), np.random.default_rng(1), 0
     result.write(path)

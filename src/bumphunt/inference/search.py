@@ -1,19 +1,17 @@
 """A whole search: examine the data, run the toys, and record the result."""
 
-import hashlib
-import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import BumpHuntError, InputError
-from bumphunt.inference.channel import Channel
+from bumphunt.inference.channel import Channel, as_background
+from bumphunt.inference.digest import search_digest
 from bumphunt.inference.examination import Examination, examine
-from bumphunt.inference.recording import Outcome, Sheet, plain, record
+from bumphunt.inference.recording import Outcome, Sheet, record
 from bumphunt.parallel import Progress, Workers
 from bumphunt.results.result import Result
 from bumphunt.spectrum.signals import Signal
@@ -99,13 +97,11 @@ class Search:
             yield examination
 
     def _digest(self, examined: Sequence[Examination], observed: Floats) -> str:
-        # The statistic tells apart two functions of the user's that have one name.
-        parts: list[Any] = [self.test._settings(), [f"{t:.5g}" for t in observed[:, 0]]]
-        for each in examined:
-            entries = each.sheet.entries
-            settings = {key: value for key, value in entries["settings"].items() if key != "signal"}
-            parts += [settings, entries["h0"], [i["sha256"] for i in entries["inputs"].values()]]
-        return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()
+        spectra = [
+            (as_background(channel.background), each.sheet.entries)
+            for channel, each in zip(self.channels, examined, strict=True)
+        ]
+        return search_digest(self.test, self.toys, observed[:, 0], spectra)
 
     def _combined(
         self, examined: Sequence[Examination], observed: Floats, verdict: Verdict | None

@@ -55,8 +55,12 @@ def add_objects(directory: Any, folder: str, result: Result) -> None:
     empty = dict.fromkeys(("low", "high", "observed", "expected", "log_p"), np.empty(0))
     _add_tree(directory, f"{folder}windows", "The windows of the scan", details.windows or empty)
     _add_tree(directory, f"{folder}summary", "The outcome of the search", _summary(record))
-    # Escaped to ASCII, since a TString has no encoding.
-    directory[f"{folder}result"] = json.dumps(record, allow_nan=False)
+    directory[f"{folder}result"] = json_text(result)
+
+
+def json_text(result: Result) -> str:
+    """Escaped to ASCII, since a TString has no encoding."""
+    return json.dumps(result.to_dict(), allow_nan=False)
 
 
 def axes_of(record: Mapping[str, Any]) -> tuple[list[Floats], list[str]]:

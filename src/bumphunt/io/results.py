@@ -14,7 +14,7 @@ from bumphunt.arrays import Floats
 from bumphunt.errors import BumpHuntError, InputError
 from bumphunt.io import root_models
 from bumphunt.io.outputs import Destination, require_writable
-from bumphunt.io.result_objects import add_objects
+from bumphunt.io.result_objects import add_objects, json_text
 from bumphunt.io.root_files import open_root
 from bumphunt.io.sources import Source, split
 from bumphunt.results.result import FORMAT, Details, Result
@@ -34,9 +34,10 @@ def write_result(result: Result, path: Destination, figures: Mapping[str, Any]) 
     require_writable(path, inputs=input_files(result))
     stored = result._details.figures if isinstance(result._details, _StoredDetails) else {}
     images = {**stored, **{name: _png(name, figure) for name, figure in figures.items()}}
+    arrays = {folder: part._details for folder, part in _walk(result)}
     index = {
-        "sha256": _digest(result),
-        "parts": {folder: _describe(part._details) for folder, part in _walk(result)},
+        "sha256": _checksum(json_text(result), arrays),
+        "parts": {folder: _describe(details) for folder, details in arrays.items()},
     }
     with root_models.new_file(path) as directory:
         for folder, part in _walk(result):
@@ -108,14 +109,17 @@ def _describe(details: Details) -> dict[str, Any]:
     }
 
 
-def _digest(result: Result) -> str:
-    """ROOT files have checksums only for what is compressed, and none for their keys."""
-    digest = hashlib.sha256(json.dumps(result.to_dict()).encode())
-    for folder, part in _walk(result):
-        details = part._details
+def _checksum(text: str, arrays: Mapping[str, Details]) -> str:
+    """Of what is stored: the JSON text, and each folder's arrays in the order of the index.
+
+    ROOT files have checksums only for what is compressed, and none for their keys. No `Result` is
+    involved, so nothing that a later version adds to one can make a stored file look damaged.
+    """
+    digest = hashlib.sha256(text.encode())
+    for folder, details in arrays.items():
         toys = dict(zip(("counts", "edges"), details.toys or (), strict=False))
-        for arrays in details.bins, toys, details.windows, details.graphs:
-            for name, values in arrays.items():
+        for group in details.bins, toys, details.windows, details.graphs:
+            for name, values in group.items():
                 digest.update(f"{folder}{name}{values.shape}".encode())
                 # NaN has many bit patterns.
                 digest.update(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
@@ -124,7 +128,7 @@ def _digest(result: Result) -> str:
 
 def _read(directory: Any, path: str) -> Result:
     kinds = directory.classnames(recursive=False, cycle=False)
-    record = None
+    text, record = "", None
     if kinds.get("result") == "TObjString":
         text = str(directory["result"])
         record = json.loads(text) if text.startswith("{") else None
@@ -142,9 +146,12 @@ def _read(directory: Any, path: str) -> Result:
             f"{FORMAT}. Upgrade it: pip install --upgrade bumphunt."
         )
     index = json.loads(str(directory["index"]))
-    result = _restored(directory, "", record, index["parts"])
-    if _digest(result) != index["sha256"]:
+    arrays = {
+        folder: _read_arrays(directory, folder, listed) for folder, listed in index["parts"].items()
+    }
+    if _checksum(text, arrays) != index["sha256"]:
         raise _damaged(path, "its numbers are not those that were written")
+    result = _restored("", record, arrays)
     figures = {}
     if "figures" in kinds:
         for name in directory["figures"].keys(recursive=False, cycle=False):
@@ -153,13 +160,11 @@ def _read(directory: Any, path: str) -> Result:
     return replace(result, _details=_StoredDetails(**vars(result._details), figures=figures))
 
 
-def _restored(
-    directory: Any, folder: str, record: Mapping[str, Any], parts: Mapping[str, Any]
-) -> Result:
+def _read_arrays(directory: Any, folder: str, listed: Mapping[str, Any]) -> Details:
     def floats(values: Any) -> Floats:
         return np.array(values, dtype=float, order="C")
 
-    listed, bins, toys = parts[folder], {}, None
+    bins, toys = {}, None
     for name, marks in listed["bins"].items():
         bins[name] = floats(directory[folder + name].values())
         for mark, cells in marks.items():
@@ -175,15 +180,19 @@ def _restored(
         name: floats(np.column_stack(directory[folder + name].values()))
         for name in listed["graphs"]
     }
+    return Details(bins, toys, windows, graphs)
+
+
+def _restored(folder: str, record: Mapping[str, Any], arrays: Mapping[str, Details]) -> Result:
     members, channels = (
         tuple(
-            _restored(directory, f"{folder}{kind}/{i}/", part, parts)
+            _restored(f"{folder}{kind}/{i}/", part, arrays)
             for i, part in enumerate(record.get(kind, ()))
         )
         for kind in _PARTS
     )
     own = {key: value for key, value in record.items() if key not in _PARTS}
-    return Result(own, Details(bins, toys, windows, graphs), members, channels)
+    return Result(own, arrays[folder], members, channels)
 
 
 def _damaged(path: str, reason: str) -> InputError:
