@@ -1,9 +1,12 @@
 """How inner loops are compiled. The loops themselves sit beside the concepts that they serve."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
+
+from bumphunt.compiled.cache import KernelCache, file_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,18 +17,22 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and is cached on disk."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
-    except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return numba.njit(**_OPTIONS)(function)  # type: ignore[no-any-return]
+    compiled: Any = _compile(function)
+    with suppress(RuntimeError, OSError):  # no folder for a cache can be written
+        compiled._cache = KernelCache(function)
+    return compiled  # type: ignore[no-any-return]
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)  # type: ignore[no-any-return]
+    return _compile(function, no_cpython_wrapper=True)
 
 
 def inlined(function: Function) -> Function:
     """A subroutine that is so small, or so hot, that it must not cost a call."""
-    options = {"no_cpython_wrapper": True, "forceinline": True, **_OPTIONS}
-    return numba.njit(**options)(function)  # type: ignore[no-any-return]
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    file_digest(function.__code__.co_filename)  # remembered, as the file is on import
+    return numba.njit(**_OPTIONS, **options)(function)  # type: ignore[no-any-return]

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from bumphunt.errors import InputError
-from bumphunt.plot.look import WIDTH, restyle, styled
+from bumphunt.plot.rcparams import WIDTH, restyle, styled
 from bumphunt.plot.style import Style
 
 #: Inches, of a figure with one panel.

@@ -15,9 +15,9 @@ from matplotlib.transforms import Bbox
 
 from bumphunt.arrays import Floats
 from bumphunt.plot.canvas import Page, figure_of
-from bumphunt.plot.headroom import outline, place
 from bumphunt.plot.style import Style
 from bumphunt.plot.text import number, typeset
+from bumphunt.plot.text_placement import outline, place
 
 #: Sizes of the text, relative to the font's, tried until the data keep enough of the panel.
 _SCALES = (0.87, 0.78, 0.7, 0.62, 0.54, 0.46, 0.38, 0.3, 0.2)

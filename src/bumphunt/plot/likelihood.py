@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError
-from bumphunt.plot import look, wording
+from bumphunt.plot import rcparams, wording
 from bumphunt.plot.canvas import SIZE, as_axes, borrowed, figure_of, new_figure
 from bumphunt.plot.captions import Caption, add_captions
 from bumphunt.plot.scales import Quantity, number_ticks
@@ -22,7 +22,7 @@ from bumphunt.results.result import Result
 Contours: TypeAlias = dict[tuple[str, ...], dict[float, Floats]]
 
 #: The paper's colours, and dashes for print in grey.
-_PENS = {0.5: (look.BACKGROUND, ":"), 1.0: (look.DATA, "-"), 2.0: (look.WINDOW, "--")}
+_PENS = {0.5: (rcparams.BACKGROUND, ":"), 1.0: (rcparams.DATA, "-"), 2.0: (rcparams.WINDOW, "--")}
 
 
 def contours_of(result: Result) -> Contours:
@@ -71,7 +71,7 @@ def contours_figure(
     columns = math.ceil(math.sqrt(len(pairs)))
     rows = math.ceil(len(pairs) / columns)
     figure = new_figure((SIZE[0] * columns, SIZE[1] * rows), shown=shown)
-    with look.styled(style):
+    with rcparams.styled(style):
         grid = figure.add_gridspec(rows, columns)
         return draw([figure.add_subplot(grid[i]) for i in range(len(pairs))])
 
@@ -85,10 +85,10 @@ def _panel(
     x, y = (np.array([each.low, each.value, each.high], dtype=float) for each in fitted)
     # An end that MINOS did not find has no bar.
     x_bar, y_bar = (np.nan_to_num(abs(np.diff(each)))[:, None] for each in (x, y))
-    point = ax.errorbar(x[1], y[1], y_bar, x_bar, fmt="o", color=look.DATA, elinewidth=1.2)
+    point = ax.errorbar(x[1], y[1], y_bar, x_bar, fmt="o", color=rcparams.DATA, elinewidth=1.2)
     entries: list[tuple[Any, str]] = [(point, "Best fit, MINOS errors")]
     for sigmas, curve in sorted(curves.items()):
-        colour, dashes = _PENS.get(sigmas, (look.MUTED, "-"))
+        colour, dashes = _PENS.get(sigmas, (rcparams.MUTED, "-"))
         closed = np.vstack([curve, curve[:1]])
         (line,) = ax.plot(*closed.T, color=colour, linestyle=dashes, gid=f"contour {sigmas:g}")
         entries.append((line, rf"{sigmas:g}σ ($\Delta\chi^2$ = {sigmas**2:g})"))

@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 
 from bumphunt.arrays import Floats
-from bumphunt.plot import look, wording
+from bumphunt.plot import rcparams, wording
 from bumphunt.plot.bins import Bins, runs
 from bumphunt.plot.captions import Caption
 from bumphunt.plot.scales import is_logarithmic, mass_axis, number_ticks
@@ -46,7 +46,7 @@ def draw_map(
             window.high - window.low,
             window.y[1] - window.y[0],
             fill=False,
-            edgecolor=look.DATA,
+            edgecolor=rcparams.DATA,
             linewidth=2,
             path_effects=[withStroke(linewidth=4, foreground="white")],
             zorder=3,

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError
-from bumphunt.plot import look, wording
+from bumphunt.plot import rcparams, wording
 from bumphunt.plot.canvas import drawing, figure_of
 from bumphunt.plot.captions import Caption, add_captions
 from bumphunt.plot.scales import number_ticks
@@ -75,8 +75,8 @@ def statistic_figure(
             toys.counts,
             toys.edges,
             fill=True,
-            facecolor=look.BAND,
-            edgecolor=look.BACKGROUND,
+            facecolor=rcparams.BAND,
+            edgecolor=rcparams.BACKGROUND,
             linewidth=1.3,
             gid="toys",
         )
@@ -97,7 +97,7 @@ def _observed(ax: Axes, toys: Distribution) -> tuple[Line2D, str]:
         across, head = ([0.82, 0.975], ">") if t > high else ([0.18, 0.025], "<")
         up, label = [0.15, 0.15], f"{label} (off scale)"
     x, y = (ax.transAxes - ax.transData).transform(np.column_stack([across, up])).T
-    pen = {"color": look.WINDOW, "linewidth": 2.2}
+    pen = {"color": rcparams.WINDOW, "linewidth": 2.2}
     ax.plot(x, y, marker=head, markevery=[1], markersize=10, gid="observed", **pen)  # type: ignore[arg-type]
     return Line2D([], [], **pen), label  # type: ignore[arg-type]
 

@@ -11,8 +11,8 @@ from bumphunt.plot import wording
 from bumphunt.plot.bins import Bins, bins_of
 from bumphunt.plot.canvas import as_axes, borrowed, figure_of, new_figure
 from bumphunt.plot.captions import Caption, add_captions
-from bumphunt.plot.look import WIDTH, styled
 from bumphunt.plot.maps import draw_maps
+from bumphunt.plot.rcparams import WIDTH, styled
 from bumphunt.plot.spectra import draw_spectrum
 from bumphunt.plot.style import Style
 from bumphunt.results.result import Result

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError
-from bumphunt.plot import look, wording
+from bumphunt.plot import rcparams, wording
 from bumphunt.plot.bins import bins_of, runs
 from bumphunt.plot.canvas import drawing, figure_of
 from bumphunt.plot.captions import Caption, add_captions
@@ -83,16 +83,16 @@ def windows_figure(
         gaps = np.full(len(depth), np.nan)
         x, y = np.ravel([low, high, gaps], "F"), np.ravel([depth, depth, gaps], "F")
         (lines,) = axes.plot(
-            x, y, color=look.BACKGROUND, linewidth=0.7, solid_capstyle="butt", gid="windows"
+            x, y, color=rcparams.BACKGROUND, linewidth=0.7, solid_capstyle="butt", gid="windows"
         )
         if len(depth):
             entries.insert(0, (lines, "Each window"))
         own = wording.decider(result)
         if own.window and own.local:
             ends, level = [own.window.low, own.window.high], [own.local.log_p / LN10] * 2
-            (best,) = axes.plot(ends, level, "|-", color=look.WINDOW, linewidth=3, gid="window")
+            (best,) = axes.plot(ends, level, "|-", color=rcparams.WINDOW, linewidth=3, gid="window")
             # This also keeps the legend's strokes below every real one.
-            axes.axhline(level[0], color=look.WINDOW, linestyle="--", linewidth=0.6)
+            axes.axhline(level[0], color=rcparams.WINDOW, linestyle="--", linewidth=0.6)
             entries.insert(1, (best, wording.window_label(result)))
         add_captions(style, Caption(axes, notes, entries, hanging=True))
     return figure_of(axes)
@@ -125,11 +125,11 @@ def local_p_figure(
     x, y = (np.insert(values, breaks, np.nan) for values in (position, log_p / LN10))
     with drawing(style, ax, shown=shown) as axes:
         entries = _frame(axes, result, style, float(log_p.min() / LN10))
-        (curve,) = axes.plot(x, y, color=look.DATA, linewidth=2, gid="local_p")
+        (curve,) = axes.plot(x, y, color=rcparams.DATA, linewidth=2, gid="local_p")
         entries.insert(0, (curve, "Observed (asymptotic)"))
         if log_p.min() < np.log(0.5):
             best = position[log_p.argmin()]
-            (dot,) = axes.plot(best, log_p.min() / LN10, "o", color=look.WINDOW, markersize=7)
+            (dot,) = axes.plot(best, log_p.min() / LN10, "o", color=rcparams.WINDOW, markersize=7)
             unit = wording.quantities(result, style)[0].unit
             entries.insert(1, (dot, f"Least at {best:.5g} {unit}".rstrip()))
         add_captions(style, Caption(axes, wording.verdict(result, style), entries, hanging=True))
@@ -144,7 +144,7 @@ def _frame(ax: Axes, result: Result, style: Style, deepest: float) -> list[tuple
     mass_axis(ax, edges, wording.quantities(result, style)[0], log)
     p_axis(ax, deepest)
     for level in sigma_levels(deepest):
-        ax.axhline(level, color=look.MUTED, linestyle=":", linewidth=0.8, zorder=1)
+        ax.axhline(level, color=rcparams.MUTED, linestyle=":", linewidth=0.8, zorder=1)
     bands = [
         ax.fill_between(edges[[first, last]], min(deepest, -1), 0, **BLINDED)
         for first, last in runs(bins.blind)

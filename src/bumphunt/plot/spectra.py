@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from bumphunt.arrays import Floats
-from bumphunt.plot import look, wording
+from bumphunt.plot import rcparams, wording
 from bumphunt.plot.bins import Bins, expected_significance, poisson_interval, runs
 from bumphunt.plot.captions import Caption
 from bumphunt.plot.scales import Quantity, is_logarithmic, mass_axis, number_ticks
@@ -46,7 +46,7 @@ def draw_spectrum(
         values[shown],
         np.array([values - low, high - values])[:, shown],
         fmt="o",
-        color=look.DATA,
+        color=rcparams.DATA,
         markersize=dot,
         markeredgewidth=min(1, dot / 4),
         elinewidth=dot / 4,
@@ -106,22 +106,27 @@ def _steps(ax: Axes, values: Floats, edges: Floats, **options: Any) -> Any:
 
 def overlay_look(index: int) -> dict[str, Any]:
     dashes = ("--", "-.", ":", (0, (6, 1.5)))
-    return {"color": look.OVERLAYS[index % len(look.OVERLAYS)], "linestyle": dashes[index % 4]}
+    return {
+        "color": rcparams.OVERLAYS[index % len(rcparams.OVERLAYS)],
+        "linestyle": dashes[index % 4],
+    }
 
 
 def _curves(ax: Axes, result: Result, bins: Bins, widths: Floats) -> list[tuple[Any, str]]:
     edges, background = bins.edges[0], bins.background / widths
-    handle = _steps(ax, background, edges, color=look.BACKGROUND, gid="background")
+    handle = _steps(ax, background, edges, color=rcparams.BACKGROUND, gid="background")
     label = "Background fit" if result._record["fit"] else "Background"
     if bins.band is not None and (bins.band > 0).any():
         error = bins.band / widths
         floor = np.maximum(background - error, 0)
-        fill = {"fill": True, "linewidth": 0, "zorder": 1, "color": look.BAND}
+        fill = {"fill": True, "linewidth": 0, "zorder": 1, "color": rcparams.BAND}
         band = _steps(ax, background + error, edges, baseline=floor, gid="band", **fill)
         handle, label = (band, handle), f"{label} ± 1σ"
     entries = [(handle, label)]
     if bins.fitted is not None and result.signal:
-        fit = _steps(ax, bins.fitted / widths, edges, color=look.FITTED, zorder=2.5, gid="fitted")
+        fit = _steps(
+            ax, bins.fitted / widths, edges, color=rcparams.FITTED, zorder=2.5, gid="fitted"
+        )
         entries.append((fit, "Fit with signal" + " (failed)" * (not result.signal.valid)))
     for i, (name, values) in enumerate(bins.overlays.items()):
         curve = _steps(ax, values / widths, edges, gid="overlay", **overlay_look(i))
@@ -150,7 +155,7 @@ def _regions(
         inside = (edges[1:] >= window.low) & (edges[:-1] <= window.high)
         peak = (ax.transData - ax.transAxes).transform((window.low, heights[inside].max()))[1]
         top = (ax.transAxes - ax.transData).transform((0.5, min(peak + 0.04, 1)))[1]
-        line: dict[str, Any] = {"color": look.WINDOW, "linewidth": 1.3, "zorder": 2}
+        line: dict[str, Any] = {"color": rcparams.WINDOW, "linewidth": 1.3, "zorder": 2}
         entries[wording.window_label(result)] = ax.vlines(ends, bottom, top, gid="window", **line)
         for lower in axes[1:]:
             lower.vlines(ends, 0, 1, transform=lower.get_xaxis_transform(), **line)
@@ -171,8 +176,8 @@ def _regions(
 
 def _significances(ax: Axes, bins: Bins) -> None:
     edges, z = bins.edges[0], np.nan_to_num(bins.significance)
-    ax.stairs(z, edges, fill=True, color=look.BACKGROUND, linewidth=0, gid="significance")
-    ax.axhline(0, color=look.DATA, linewidth=0.8)
+    ax.stairs(z, edges, fill=True, color=rcparams.BACKGROUND, linewidth=0, gid="significance")
+    ax.axhline(0, color=rcparams.DATA, linewidth=0.8)
     reach = float(abs(z).max())
     for i, values in enumerate(bins.overlays.values()):
         expected = expected_significance(values, bins.background)

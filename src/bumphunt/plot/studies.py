@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bumphunt.errors import InputError
-from bumphunt.plot import look, study_panels
+from bumphunt.plot import rcparams, study_panels
 from bumphunt.plot.canvas import SIZE, as_axes, borrowed, encode, figure_of, new_figure
 from bumphunt.plot.captions import Caption, add_captions
 from bumphunt.plot.style import Style, as_style
@@ -101,7 +101,7 @@ def _figure(
             add_captions(style, *layout.draw(axes, study, style))
         return figure_of(axes[0])
     figure = new_figure(layout.size, shown=shown)
-    with look.styled(style):
+    with rcparams.styled(style):
         heights = (2.8, 1) if layout.strip else None
         grid = figure.subplots(
             layout.rows, layout.columns, sharex=layout.strip, height_ratios=heights

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from bumphunt.arrays import Floats
-from bumphunt.plot import look, wording
+from bumphunt.plot import rcparams, wording
 from bumphunt.plot.captions import Caption
 from bumphunt.plot.scales import Quantity, is_logarithmic, mass_axis, number_ticks
 from bumphunt.plot.style import Style
@@ -21,10 +21,10 @@ from bumphunt.studies.power import Power
 from bumphunt.studies.spurious import Spurious
 from bumphunt.studies.study import Study, with_error
 
-_COLOURS = (look.WINDOW, look.BACKGROUND, look.FITTED, *look.OVERLAYS)
+_COLOURS = (rcparams.WINDOW, rcparams.BACKGROUND, rcparams.FITTED, *rcparams.OVERLAYS)
 _MARKERS = "os^vDPX"
-_DOTS: dict[str, Any] = {"marker": "o", "markersize": 5, "linestyle": "", "color": look.DATA}
-_GUIDE: dict[str, Any] = {"color": look.MUTED, "linewidth": 1, "linestyle": "--", "zorder": 1}
+_DOTS: dict[str, Any] = {"marker": "o", "markersize": 5, "linestyle": "", "color": rcparams.DATA}
+_GUIDE: dict[str, Any] = {"color": rcparams.MUTED, "linewidth": 1, "linestyle": "--", "zorder": 1}
 
 
 def _columns(rows: Sequence[Any], *names: str) -> Floats:
@@ -44,7 +44,7 @@ def _dress(ax: Axes, x_label: str | None, y_label: str) -> None:
 
 def _test(study: Study) -> str:
     name = study.settings["test"]["name"]
-    return wording._TESTS.get(name) or typeset(name)
+    return wording.title_of_test(name)
 
 
 def _signal(study: Study) -> str:
@@ -101,7 +101,7 @@ def location(axes: Sequence[Axes], study: Location, style: Style) -> list[Captio
     log = is_logarithmic(edges, style.log_x)
     for i, window in enumerate(study.windows):
         if window:
-            colour = look.BACKGROUND if i % 2 else look.DATA
+            colour = rcparams.BACKGROUND if i % 2 else rcparams.DATA
             first.plot(window, [i + 1] * 2, color=colour, solid_capstyle="butt", gid="window")
     for ax in first, inside:
         mass_axis(ax, edges, quantity, log)
@@ -117,9 +117,9 @@ def location(axes: Sequence[Axes], study: Location, style: Style) -> list[Captio
     for ax, bins, chances in (widths, steps, study.widths), (inside, edges, study.inside):
         value, low, high = _columns(chances, "value", "low", "high")
         if len(value):
-            ax.stairs(value, bins, fill=True, facecolor=look.BAND, gid="chances")
-            ax.vlines((bins[:-1] + bins[1:]) / 2, low, high, color=look.DATA, linewidth=1.2)
-            ax.stairs(value, bins, color=look.BACKGROUND, linewidth=1.3)
+            ax.stairs(value, bins, fill=True, facecolor=rcparams.BAND, gid="chances")
+            ax.vlines((bins[:-1] + bins[1:]) / 2, low, high, color=rcparams.DATA, linewidth=1.2)
+            ax.stairs(value, bins, color=rcparams.BACKGROUND, linewidth=1.3)
         ax.set_ylim(0, 1.05 * high.max(initial=0.01))
     signal = [_signal(study), f"{number(study.events)} events"] if study.events else ["No signal"]
     notes = [f"{_test(study)}, {study.settings['trials']:,} trials", _background(study)]
@@ -133,7 +133,7 @@ def location(axes: Sequence[Axes], study: Location, style: Style) -> list[Captio
 def _strip(upper: Axes, lower: Axes, label: str, reach: float) -> None:
     upper.set_xlabel("")
     upper.tick_params(labelbottom=False)
-    lower.axhline(0, color=look.DATA, linewidth=0.8)
+    lower.axhline(0, color=rcparams.DATA, linewidth=0.8)
     lower.set_ylim(-reach, reach)
     _dress(lower, None, label)
     lower.set_ylabel(label, loc="center")
@@ -147,8 +147,10 @@ def injection(axes: Sequence[Axes], study: Injection, _: Style) -> list[Caption]
     for ax, name in (upper, "fitted"), (lower, "pull"):
         moments = [getattr(point, name) for point in study.points]
         mean, error, width = _columns(moments, "mean", "mean_error", "width")
-        bars = ax.vlines(events, mean - width, mean + width, color=look.BAND, linewidth=9, zorder=0)
-        ax.vlines(events, mean - error, mean + error, color=look.DATA, linewidth=1.3)
+        bars = ax.vlines(
+            events, mean - width, mean + width, color=rcparams.BAND, linewidth=9, zorder=0
+        )
+        ax.vlines(events, mean - error, mean + error, color=rcparams.DATA, linewidth=1.3)
         drawn.append((ax.plot(events, mean, gid=name, **_DOTS)[0], bars))
         ax.set_xlim(*span)
         _dress(ax, "Injected events", "Fitted events")
@@ -182,11 +184,11 @@ def spurious(axes: Sequence[Axes], study: Spurious, style: Style) -> list[Captio
         (lower, ratio, own / error, "ratio"),
     ):
         mass_axis(ax, np.exp(ends) if log else ends, quantity, log)
-        ax.vlines(mean, value - bar, value + bar, color=look.DATA, linewidth=1.2)
+        ax.vlines(mean, value - bar, value + bar, color=rcparams.DATA, linewidth=1.2)
         dots = ax.plot(mean, value, gid=name, **_DOTS)[0]
     stroke = 9 if len(mean) < 2 else 0  # a band around one point has no area
-    band = upper.fill_between(mean, -error, error, color=look.BAND, linewidth=stroke, zorder=0)
-    upper.plot(upper.get_xlim(), [0, 0], color=look.DATA, linewidth=0.8)
+    band = upper.fill_between(mean, -error, error, color=rcparams.BAND, linewidth=stroke, zorder=0)
+    upper.plot(upper.get_xlim(), [0, 0], color=rcparams.DATA, linewidth=0.8)
     _dress(upper, None, "Spurious signal events")
     lower.set_xlabel(quantity.label(f"Signal position in {quantity.name}"))
     reach = 1.2 * np.nanmax([0.1, *(abs(ratio) + np.nan_to_num(own / error))])
@@ -205,11 +207,11 @@ def banff(axes: Sequence[Axes], study: Banff, _: Style) -> list[Caption]:
     bins = int(np.clip(2 * np.sqrt(len(fits)), 10, 40))
     for ax, values, label in zip(axes[:3], (a, e, d), labels, strict=True):
         counts, edges = np.histogram(values, *((40, (0, 1)) if values is e else (bins,)))
-        ax.stairs(counts, edges, fill=True, facecolor=look.BAND, gid="discoveries")
-        ax.stairs(counts, edges, color=look.BACKGROUND, linewidth=1.3)
+        ax.stairs(counts, edges, fill=True, facecolor=rcparams.BAND, gid="discoveries")
+        ax.stairs(counts, edges, color=rcparams.BACKGROUND, linewidth=1.3)
         ax.set_ylim(0, 1.08 * max(1, counts.max()))
         _dress(ax, label, "Discoveries / bin")
-    axes[3].plot(e, d, ".", color=look.DATA, gid="fits")
+    axes[3].plot(e, d, ".", color=rcparams.DATA, gid="fits")
     _dress(axes[3], labels[1], labels[2])
     for ax in axes[1], axes[3]:
         ax.set_xlim(0, 1)

@@ -23,9 +23,13 @@ def quantities(result: Result, style: Style) -> tuple[Quantity, Quantity]:
     return Quantity.of(data["label"], style), Quantity.of(data.get("y_label", ""), None, "$y$")
 
 
-def name_of_test(result: Result) -> str:
-    name = result._record["settings"]["test"]["name"]
+def title_of_test(name: str) -> str:
+    """What a figure calls the test that settings call `name`."""
     return _TESTS.get(name) or typeset(name)
+
+
+def name_of_test(result: Result) -> str:
+    return title_of_test(result._record["settings"]["test"]["name"])
 
 
 def decider(result: Result) -> Result:
