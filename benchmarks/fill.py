@@ -20,7 +20,7 @@ import hist
 import numpy as np
 import uproot
 
-from bumphunt.io.ntuples import fill
+from bumphunt.io.ntuples.filling import fill
 
 BASKET = 100_000
 BRANCHES = ["Jet_pt", "Jet_eta", "Jet_phi", "Jet_mass"]

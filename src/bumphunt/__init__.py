@@ -15,7 +15,7 @@ if _TYPE_CHECKING:
     from bumphunt.errors import BumpHuntError, BumpHuntWarning, InputError, RunError
     from bumphunt.inference.channel import Channel
     from bumphunt.io.export import export
-    from bumphunt.io.ntuples import fill
+    from bumphunt.io.ntuples.filling import fill
     from bumphunt.io.reading import read
     from bumphunt.io.results import load
     from bumphunt.results.result import Result
@@ -37,7 +37,7 @@ _HOMES = {
     "background.given": ["Given"],
     "errors": ["BumpHuntError", "BumpHuntWarning", "InputError", "RunError"],
     "io.export": ["export"],
-    "io.ntuples": ["fill"],
+    "io.ntuples.filling": ["fill"],
     "io.reading": ["read"],
     "io.results": ["load"],
     "inference.channel": ["Channel"],

@@ -17,8 +17,9 @@ import numpy as np
 import uproot
 
 from bumphunt.errors import InputError
+from bumphunt.io.axes import axis
 from bumphunt.io.reading import contents, read
-from bumphunt.io.sources import axis, is_url, split
+from bumphunt.io.sources import is_url, split
 
 TOKENS = [
     *":,;|/\\*?[]{}()<>~#%&!'\"-+.=_ \t\n\r\0e019",

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from bumphunt.errors import InputError
-from bumphunt.io.sources import axis, split
+from bumphunt.io.axes import axis
+from bumphunt.io.sources import split
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,10 @@ from bumphunt.cli.options import Settings
 from bumphunt.cli.terminal import Terminal
 from bumphunt.cli.values import Place
 from bumphunt.errors import InputError
-from bumphunt.io import sources
+from bumphunt.io import axes, sources
 from bumphunt.io.files import keeping_copies
 from bumphunt.io.formats import format_of, root_objects
+from bumphunt.io.patterns import matches
 from bumphunt.io.reading import idle_bins, read
 from bumphunt.io.web import ServerError
 from bumphunt.parallel import Workers
@@ -53,12 +54,10 @@ class Inputs:
         path, name = sources.split(source)
         if format_of(path) is not root_objects.FORMAT or not (name or "expr" in settings):
             return False
-        if sources.is_pattern(path) or (sources.is_url(path) and "*" in path.partition("?")[0]):
-            return True
         from bumphunt.io.ntuples.inputs import Input, open_tree
 
         try:
-            with open_tree(Input(path, name)):
+            with open_tree(Input(matches(path)[0], name)):
                 return True
         except ServerError:
             raise
@@ -66,12 +65,12 @@ class Inputs:
             return False  # `read` then finds a histogram, or says what is wrong
 
     def ntuple(self, given: Sequence[str], settings: Settings, weight: str | None) -> Ntuple:
-        bins = sources.axis(settings.require("bins"))
+        bins = axes.axis(settings.require("bins"))
         return Ntuple([*map(str, given)], bins, weight=weight, **settings.pick("expr", "cut"))
 
     def read(self, source: str, settings: Settings, density: float | None = None) -> Any:
         """Read a source that is no ntuple."""
-        bins = sources.axis(settings.take("bins")) if "bins" in settings else None
+        bins = axes.axis(settings.take("bins")) if "bins" in settings else None
         histogram = read(str(source), bins=bins, density=density)
         # The bins are meant for the data, or for a study's truth. The rest is aligned with those.
         if source not in settings.peek("data", settings.peek("background", ())):
@@ -93,7 +92,7 @@ class Inputs:
             return item._with(lambda part, _: self.filled(part, workers))
         if not isinstance(item, Ntuple):
             return item
-        from bumphunt.io.ntuples import fill
+        from bumphunt.io.ntuples.filling import fill
 
         # The workers of a cluster run in folders of their own.
         remote = not isinstance(workers, int | None)

@@ -12,11 +12,16 @@ import uproot
 
 from bumphunt.errors import InputError, RunError
 from bumphunt.io import root_models
+from bumphunt.io.locking import sole_writer
 from bumphunt.io.outputs import located, replacing, require_writable
 from bumphunt.io.root_files import open_root
+from bumphunt.io.root_keys import FOLDERS, Catalogue
 from bumphunt.io.sources import Source, edges_of, split
 
 _DEFAULT_NAME = "data"
+
+#: From here on, ROOT's keys give positions in eight bytes, and uproot's do too.
+_LARGE_FILE = 2_000_000_000
 
 
 def check_target(target: Source) -> tuple[str, str]:
@@ -30,10 +35,17 @@ def check_target(target: Source) -> tuple[str, str]:
     if not parts or any(mark in name for mark in ";:") or {".", ".."} & set(parts):
         raise InputError(f"`{given}` cannot name a histogram. Write `name` or `folder/name`.")
     require_writable(path)
-    for key, kind in _listing(located(path)).items():
+    listing = _listing(located(path))
+    if listing and _has_long_keys(located(path)):
+        raise InputError(
+            f"`{path}` was written by RNTupleWriter or the like, and adding to it would garble its "
+            "streamers. Write the histogram to a new file."
+        )
+    is_result = listing.get("result;1") == listing.get("index;1") == "TObjString"
+    for key, kind in listing.items():
         held = key.rpartition(";")[0]
-        if (held == name and not kind.startswith("TH1")) or (
-            name.startswith(f"{held}/") and not kind.startswith("TDirectory")
+        if (held == name and (is_result or not kind.startswith("TH1"))) or (
+            name.startswith(f"{held}/") and kind not in FOLDERS
         ):
             raise InputError(
                 f"`{path}` has a {kind} named `{held}`, which the histogram would replace. "
@@ -44,38 +56,52 @@ def check_target(target: Source) -> tuple[str, str]:
 
 def write_histogram(histogram: "bh.Histogram[Any]", target: Source) -> None:
     """Write a TH1D to ``OUT.root[:name]``. An existing file keeps its other objects."""
-    path, name = check_target(target)
-    model, existing = _model(histogram), located(path)
-    before = _listing(existing)
-    if not before:
-        with root_models.new_file(path) as directory:
-            directory[name] = model
-        return
-    replaced = [key for key in before if key.rpartition(";")[0] == name]
+    path, _ = check_target(target)
+    model = _model(histogram)
     # An update in place that is cut short loses the list of keys, and with it every object.
-    with replacing(path) as temporary:
+    with sole_writer(path), replacing(path) as temporary:
+        existing = located(path)
         state = _state(existing)
-        shutil.copyfile(existing, temporary)
-        try:
+        _, name = check_target(target)  # again, since another writer may have gone first
+        if _listing(existing):
+            _add_to_copy(path, temporary, name, model)
+        else:
             with (
                 temporary.open("r+b") as stream,
-                uproot.update(stream, uuid_function=uuid.uuid4) as directory,
+                uproot.recreate(stream, uuid_function=uuid.uuid4) as directory,
             ):
-                for key in replaced:
-                    del directory[key]
                 directory[name] = model
-            kept = set(before) - set(replaced) <= set(_listing(temporary))
-        except OSError:
-            raise
-        except Exception as error:  # uproot has no exception type of its own
-            raise RunError(f"uproot cannot add to `{path}` ({error}). Write a new file.") from error
-        if not kept:
-            raise RunError(f"Adding to `{path}` would lose objects from it. Write a new file.")
+        # ROOT takes no lock, and some file systems have none.
         if _state(existing) != state:
             raise RunError(f"Another program changed `{path}` meanwhile. Run this again after it.")
 
 
-def _state(path: Path) -> tuple[int, int, int]:
+def _add_to_copy(path: str, copy: Path, name: str, model: Any) -> None:
+    shutil.copyfile(located(path), copy)
+    before = _listing(copy)
+    replaced = [key for key in before if key.rpartition(";")[0] == name]
+    try:
+        streamers = _streamers(copy)
+        with (
+            copy.open("r+b") as stream,
+            uproot.update(stream, uuid_function=uuid.uuid4) as directory,
+        ):
+            for key in replaced:
+                del directory[key]
+            directory[name] = model
+        whole = set(before) - set(replaced) <= set(_listing(copy)) and streamers <= _streamers(copy)
+    except OSError:
+        raise
+    except Exception as error:  # uproot has no exception type of its own
+        reason = " ".join(str(error).split())[:120]
+        raise RunError(f"uproot cannot add to `{path}` ({reason}). Write a new file.") from error
+    if not whole:
+        raise RunError(f"Adding to `{path}` would lose objects from it. Write a new file.")
+
+
+def _state(path: Path) -> tuple[int, int, int] | None:
+    if not path.exists():
+        return None
     status = path.stat()
     return status.st_ino, status.st_size, status.st_mtime_ns
 
@@ -85,10 +111,25 @@ def _listing(path: Path) -> dict[str, str]:
     if not path.exists() or not path.stat().st_size:
         return {}
     with open_root(path) as directory:
-        try:
-            return dict(directory.classnames())
-        except Exception as error:
-            raise InputError(f"`{path}` is damaged ({error}). Write a new file.") from error
+        return {key: stored.kind for key, stored in Catalogue(directory, str(path)).cycles.items()}
+
+
+def _streamers(path: Path) -> set[tuple[str, int]]:
+    """The classes that the file describes, with their versions."""
+    with open_root(path) as directory:
+        described = directory.file.streamers
+        return {(name, version) for name, versions in described.items() for version in versions}
+
+
+def _has_long_keys(path: Path) -> bool:
+    """Whether a small file has the key of a large one for its streamers.
+
+    They refer to each other by their distance from that key's start, and uproot would shorten it.
+    """
+    with open_root(path) as directory, path.open("rb") as stream:
+        stream.seek(directory.file.fSeekInfo + 4)
+        version = int.from_bytes(stream.read(2), "big")
+        return version > 1000 and bool(directory.file.fEND < _LARGE_FILE)
 
 
 def _model(histogram: "bh.Histogram[Any]") -> Any:

@@ -1,11 +1,19 @@
 """Keeping a second run away from a file. The system lifts the lock if its holder is killed."""
 
+import hashlib
 import io
 import os
 import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
-from bumphunt.errors import InputError
-from bumphunt.io.outputs import Destination
+from bumphunt.errors import InputError, RunError
+from bumphunt.io.outputs import Destination, located, writing
+
+#: Enough for a queue of writers that each copy a large file.
+_PATIENCE_SECONDS = 900
 
 if sys.platform == "win32":
     import msvcrt
@@ -38,3 +46,43 @@ def lock(file: io.FileIO, path: Destination) -> None:
     except OSError:
         # Some clusters' file systems have no locks. Checksums still tell of a shared file there.
         return
+
+
+@contextmanager
+def sole_writer(path: Destination) -> Iterator[None]:
+    """Wait until no other run is writing `path`, and make the others wait meanwhile.
+
+    The lock is on a file beside it, since `path` itself is replaced by each writer.
+    """
+    target = located(path)
+    digest = hashlib.sha256(os.fsencode(target.name.casefold())).hexdigest()[:16]
+    marker = target.with_name(f".bumphunt-{digest}.lock")
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    with writing(path):
+        while (file := _claim(marker)) is None:
+            if time.monotonic() > deadline:
+                raise RunError(f"Another run is still writing `{path}`. Stop it, or wait for it.")
+            time.sleep(0.02)
+    with file:
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # Windows removes no file that is open
+                marker.unlink()
+
+
+def _claim(marker: Path) -> io.FileIO | None:
+    """Return `marker`, open and locked, or None if another run has it."""
+    try:
+        file = io.FileIO(marker, "a")
+    except PermissionError:
+        if not marker.exists():
+            raise
+        file = io.FileIO(marker, "r")  # another user's
+    with suppress(InputError, FileNotFoundError):
+        lock(file, marker)
+        # Its last holder removes it, and a lock on a removed file keeps nobody out.
+        if os.path.samestat(os.fstat(file.fileno()), marker.stat()):
+            return file
+    file.close()
+    return None

@@ -9,22 +9,22 @@ import hist
 import numpy as np
 
 from bumphunt.errors import InputError, number_between
-from bumphunt.io import sources
+from bumphunt.io import axes, sources
 from bumphunt.io.files import keeping_copies
 from bumphunt.io.formats import format_of
 from bumphunt.io.formats.contents import (
     Binned,
-    Branch,
-    Content,
     Events,
     Floats,
     Histogram,
     Item,
-    SeveralCandidatesError,
 )
+from bumphunt.io.loading import load
+from bumphunt.io.ntuples.filling import fill
+from bumphunt.io.patterns import matches
 from bumphunt.io.sources import Axis, Source
 
-__all__ = ["Item", "contents", "read", "read_axis", "read_values"]
+__all__ = ["Item", "contents", "read", "read_values"]
 
 
 @keeping_copies()
@@ -37,7 +37,8 @@ def read(source: Source, *, bins: object = None, density: float | None = None) -
         ``"f.root:dir/name"`` is a TH1 or a TH2, and ``"f.root:tree/branch"`` a branch.
         ``"f.csv:name"``, and likewise .yaml, .txt and .npz, is a column of a table, chosen by any
         unambiguous part of its name or qualifiers, in any case, or by its number from 1 among the
-        columns of values. A file alone stands for its only spectrum.
+        columns of values. A file alone stands for its only spectrum, and a pattern such as
+        ``"run*.root:name"`` for the sum over its files.
     bins
         The binning of a branch or of a list of event values: ``"60:0:20"``, the edges, an axis, a
         histogram, or a source whose edges to take. A source that is binned already keeps its own
@@ -60,10 +61,10 @@ def read(source: Source, *, bins: object = None, density: float | None = None) -
         If the source is missing, ambiguous or damaged, or its bins have gaps.
     """
     factor = None if density is None else number_between("density", density, 0, math.inf)
-    content = _load(source)
+    content = load(*sources.split(source))
     text = os.fspath(source)
     if isinstance(content, Binned):
-        if bins is not None and not _same_edges(sources.axis(bins), content.axes[0]):
+        if bins is not None and not _same_edges(axes.axis(bins), content.axes[0]):
             content = replace(content, warnings=(*content.warnings, idle_bins(text)))
         if factor is None:
             return _histogram(text, content)
@@ -75,9 +76,7 @@ def read(source: Source, *, bins: object = None, density: float | None = None) -
     if bins is None:
         raise InputError(f"`{text}` holds one value for each event. Give `bins`, such as 60:0:20.")
     if isinstance(content, Events):
-        return _histogram(text, _filled(text, content, sources.axis(bins)))
-    from bumphunt.io.ntuples import fill
-
+        return _histogram(text, _filled(text, content, axes.axis(bins)))
     filled = fill(content.source, bins=bins)
     filled.metadata = {"warnings": [], **(filled.metadata or {}), "source": text}
     return filled
@@ -99,6 +98,10 @@ def _same_edges(one: Axis, other: Axis) -> bool:
 def contents(path: Source) -> list[Item]:
     """Return what a file offers, each item spelt as a source."""
     file, name = sources.split(path)
+    return [item for each in matches(file) for item in _contents(each, name)]
+
+
+def _contents(file: str, name: str | None) -> list[Item]:
     items = format_of(file).contents(file)
     if name is None:
         return items
@@ -117,43 +120,11 @@ def read_values(source: Source) -> Floats:
     A title is skipped. So is a first line with a whole number that equals the number of values
     below it, if those are not whole numbers too; any other such line is an error.
     """
-    content = _load(source)
+    content = load(*sources.split(source))
     if not isinstance(content, Events):
         what = "a histogram" if isinstance(content, Binned) else "a branch of an ntuple"
         raise InputError(f"`{source}` is {what}, not a list with one event's value on each line.")
     return content.values
-
-
-@keeping_copies()
-def read_axis(source: Source) -> Axis:
-    """Return the axis of a spectrum, or the one that all the spectra in a file share."""
-    path, name = sources.split(source)
-    try:
-        return _axis_of(path, name)
-    except SeveralCandidatesError as error:
-        first, *others = error.names
-        axis = _axis_of(path, first)
-        if len(others) > 100 or any(_axis_of(path, other) != axis for other in others):
-            raise
-        return axis
-
-
-def _axis_of(path: str, name: str | None) -> Axis:
-    content = _load_from(path, name)
-    where = f"`{path}:{name}`" if name else f"`{path}`"
-    if isinstance(content, Events):
-        return sources.axis_of_edges(content.values, where)
-    if isinstance(content, Branch) or len(content.axes) != 1:
-        raise InputError(f"{where} is no histogram of one dimension, so it cannot give `bins`.")
-    return content.axes[0]
-
-
-def _load(source: Source) -> Content:
-    return _load_from(*sources.split(source))
-
-
-def _load_from(path: str, name: str | None) -> Content:
-    return format_of(path).load(path, name)
 
 
 def _filled(source: str, events: Events, axis: Axis) -> Binned:

@@ -27,10 +27,10 @@ def read_rebin(rebin: Rebin) -> Rebin:
     """A number is left as it is. Anything else is spelt as `bins` are, and gives its edges."""
     if is_factor(rebin):
         return rebin
-    from bumphunt.io import sources
+    from bumphunt.io import axes, sources
 
     try:
-        return sources.edges_of(sources.axis(rebin)).tolist()
+        return sources.edges_of(axes.axis(rebin)).tolist()
     except InputError as error:
         cause = str(error).replace("`bins`", "`rebin`")
         raise InputError(f"`rebin` is a whole number of bins, or edges. {cause}") from error

@@ -14,6 +14,7 @@ from uproot.serialization import numbytes_version, string
 from uproot.writing.identify import to_TAxis, to_TH1x, to_TH2x
 
 from bumphunt.arrays import Floats
+from bumphunt.io.locking import sole_writer
 from bumphunt.io.outputs import Destination, replacing
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -29,6 +30,7 @@ def new_file(path: Destination) -> Iterator[Any]:
     """Give the top directory of a ROOT file that appears at `path` if the block succeeds."""
     # uproot would parse a path as a URL, and its default UUID holds the machine's address.
     with (
+        sole_writer(path),
         replacing(path) as temporary,
         temporary.open("r+b") as stream,
         uproot.recreate(stream, uuid_function=uuid.uuid4) as directory,

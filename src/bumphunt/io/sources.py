@@ -13,7 +13,8 @@ import hist
 import numpy as np
 from numpy.typing import NDArray
 
-from bumphunt.errors import InputError, nearest, whole_number
+from bumphunt.errors import InputError, nearest
+from bumphunt.spectrum.edges import evenly_spaced, thresholds
 
 Source: TypeAlias = str | os.PathLike[str]
 Axis: TypeAlias = hist.axis.Regular | hist.axis.Variable
@@ -26,7 +27,7 @@ _DRIVE = re.compile(r"[A-Za-z]:[\\/]")
 # Grid jobs number their attempts, as in `DAOD.pool.root.1`.
 _ROOT_SUFFIX = re.compile(r"\.root(\.\d+|\.?\*)?\Z", re.IGNORECASE)
 _ANY_SUFFIX = re.compile(r"\.[A-Za-z][A-Za-z0-9]{1,4}\Z")
-_BINS_FORMS = "Give N:LOW:HIGH (60:0:20), the edges (1100,1133,1166), or a source with those bins."
+BINS_FORMS = "Give N:LOW:HIGH (60:0:20), the edges (1100,1133,1166), or a source with those bins."
 
 
 def is_url(path: str) -> bool:
@@ -36,10 +37,10 @@ def is_url(path: str) -> bool:
 
 def is_pattern(path: str) -> bool:
     """Whether `path` is a pattern for local files, and not itself the name of one."""
-    return not is_url(path) and re.search(r"[*?[]", path) is not None and not _is_file(path)
+    return not is_url(path) and re.search(r"[*?[]", path) is not None and not is_file(path)
 
 
-def _is_file(path: str) -> bool:
+def is_file(path: str) -> bool:
     """Whether `path` is a file or a pipe. Path would raise for a name that is too long."""
     return os.path.exists(path) and not os.path.isdir(path)  # noqa: PTH110, PTH112
 
@@ -97,7 +98,7 @@ def _colon_of_url(text: str) -> int:
 def _colon_of_path(text: str) -> int:
     colons = _colons(text, 2 if _DRIVE.match(text) else 0)
     for at in reversed([*colons, len(text)]):
-        if _is_file(text[:at]):
+        if is_file(text[:at]):
             return at
     for at in reversed(range(len(text))):
         if text[at] in ("/", os.sep) and os.path.isdir(text[:at]):  # noqa: PTH112 (as above)
@@ -119,57 +120,11 @@ def opening(path: Source) -> Iterator[None]:
 
 
 def _hint_for_missing(path: Path) -> str:
-    if re.search(r"[*?]", str(path)):
-        return " A pattern serves only for ntuples, with an expression or a branch, and bins."
     try:
         names = [entry.name for entry in path.parent.iterdir()]
     except OSError:
         return f" There is no folder `{path.parent}` either."
     return nearest(path.name, names)
-
-
-def axis(bins: object) -> Axis:
-    """Return the axis, with underflow and overflow, that `bins` describes.
-
-    `bins` is "N:LOW:HIGH", "EDGE,EDGE,...", a source, a sequence of edges, an axis or a
-    one-dimensional histogram.
-    """
-    if isinstance(bins, str) and (spelt := _spelt_axis(bins)) is not None:
-        return spelt
-    if isinstance(bins, str | os.PathLike):
-        from bumphunt.io.reading import read_axis
-
-        return read_axis(bins)
-    if hasattr(bins, "axes"):
-        if len(bins.axes) != 1:
-            raise InputError(f"`bins` has {len(bins.axes)} axes. Give one, such as `h.axes[0]`.")
-        bins = bins.axes[0]
-    if hasattr(bins, "edges"):
-        return _copy_of_axis(bins)
-    return axis_of_edges(bins, "`bins`")
-
-
-def _spelt_axis(text: str) -> Axis | None:
-    if not text.strip():
-        raise InputError(f"`bins` is empty. {_BINS_FORMS}")
-    words = re.split(r"[:,]", text)
-    if not re.fullmatch(r"[\s\d.,:eE+\-()\[\]]+|[-+]?(inf|nan)", words[0], re.IGNORECASE):
-        return None
-    try:
-        numbers = [float(word) for word in words]
-    except ValueError:
-        numbers = []
-    if len(numbers) == 3 and "," not in text:
-        count = int(numbers[0]) if numbers[0].is_integer() else numbers[0]
-        return even_axis(whole_number("bins", count, 1, MAX_BINS), numbers[1], numbers[2], "`bins`")
-    if len(numbers) > 1 and ":" not in text:
-        # ROOT's habit of (N, LOW, HIGH) would pass for two bins where the three increase.
-        if len(numbers) == 3 and numbers[0] > numbers[1]:
-            raise InputError(f"The edges `{text}` do not increase. Is `{':'.join(words)}` meant?")
-        return axis_of_edges(numbers, "`bins`")
-    if len(text) <= MAX_SOURCE_LENGTH and words[0].strip() and _is_file(split(text)[0]):
-        return None
-    raise InputError(f"`bins` cannot be {text[:80]!r}. {_BINS_FORMS}")
 
 
 def even_axis(count: int, low: float, high: float, owner: str, label: str = "") -> Axis:
@@ -186,43 +141,12 @@ def edges_of(given: Axis) -> NDArray[np.float64]:
     A Regular axis divides first, so that its edge 29 of 0 to 100 is 28.999999999999996.
     """
     edges = np.array(given.edges, dtype=np.float64)
-    return _evenly_spaced(edges) if isinstance(given, bh.axis.Regular) else edges
+    return evenly_spaced(edges) if isinstance(given, bh.axis.Regular) else edges
 
 
 def thresholds_of(given: Axis) -> NDArray[np.float64]:
-    """Return the least value of each bin, and of the overflow.
-
-    Rounding leaves an edge of 60:0.2:6.2 at 2.0000000000000004, and 2.0 still belongs above it.
-    Edges that were given one by one are taken as they are.
-    """
-    edges = edges_of(given)
-    if not np.array_equal(edges, _evenly_spaced(edges)):
-        return edges
-    largest = np.abs(edges).max()
-    with np.errstate(all="ignore"):
-        meant = edges.round(11 - int(np.floor(np.log10(largest))))
-    rounding = min(4 * np.spacing(largest), np.diff(edges).min() / 4)
-    return np.where((meant < edges) & (edges - meant <= rounding), meant, edges)
-
-
-def _evenly_spaced(edges: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Return as many edges between the same ends, all bins being of one width."""
-    size = len(edges) - 1
-    steps = np.arange(1, size)
-    inner = (edges[0] * steps[::-1] + edges[-1] * steps) / size
-    return np.concatenate([edges[:1], inner, edges[-1:]])
-
-
-def _copy_of_axis(given: Any) -> Axis:
-    if isinstance(given, bh.axis.IntCategory | bh.axis.StrCategory | bh.axis.Boolean):
-        raise InputError(f"`bins` is an axis of categories, which has no edges. {_BINS_FORMS}")
-    label = getattr(given, "label", None)
-    label = label if isinstance(label, str) and not re.fullmatch(r"Axis \d", label) else ""
-    edges = given.edges() if callable(given.edges) else given.edges
-    copy = axis_of_edges(edges, "`bins`", label)
-    if isinstance(given, bh.axis.Regular) and given.transform is None:
-        return hist.axis.Regular(copy.size, copy.edges[0], copy.edges[-1], label=label)
-    return copy
+    """Return the edges that decide a value's bin."""
+    return thresholds(edges_of(given))
 
 
 def axis_of_edges(given: Any, owner: str, label: str = "") -> Axis:
@@ -233,7 +157,7 @@ def axis_of_edges(given: Any, owner: str, label: str = "") -> Axis:
     except (TypeError, ValueError, OverflowError):
         edges = np.empty(0)
     if edges.ndim != 1 or len(edges) < 2:
-        raise InputError(f"{owner} does not give two or more bin edges. {_BINS_FORMS}")
+        raise InputError(f"{owner} does not give two or more bin edges. {BINS_FORMS}")
     if len(edges) > MAX_BINS + 1:
         raise InputError(f"{owner} has {len(edges) - 1:,} bins; the limit is {MAX_BINS:,}.")
     if not (np.abs(edges) < 1e300).all():

@@ -8,6 +8,7 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError
+from bumphunt.spectrum.root_contents import doubt_about_errors, is_buffered, sums_of_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +53,23 @@ def as_spectrum(histogram: Any, role: str) -> Spectrum:
     if str(getattr(histogram, "kind", "")).upper().endswith("MEAN"):
         raise InputError(f"{capital(name)} is a profile, which holds means. Give event counts.")
 
-    values = np.asarray(histogram.values())
+    values, variances, flow = _contents(histogram, name)
     warnings = [str(warning) for warning in metadata.get("warnings", ())]
     if values.dtype == np.float32 and values.max(initial=0) >= 2**24:
         warnings.append(
             f"{capital(name)} is stored in single precision, which stops counting at "
             "16,777,216, and a bin has reached that. Fill a TH1D instead."
         )
-    events = metadata.get("events") or _flow(histogram, values)
-    variances = _stated_variances(histogram)
+    if role == "data" and hasattr(histogram, "storage_type") and histogram.variances() is None:
+        warnings.append(
+            f"{capital(name)} was filled with weights or scaled, and keeps no variances. Its "
+            "contents are taken for event counts; if they are not, the result is wrong."
+        )
+    from_root = not hasattr(histogram, "storage_type")
+    if from_root and (doubt := doubt_about_errors(values, variances, name)):
+        variances = None
+        warnings.append(doubt)
+    events = metadata.get("events") or flow
     if variances is None and "events" in metadata:
         variances = values
     return _checked(
@@ -141,6 +150,23 @@ def _label(axis: Any) -> str:
     return label if isinstance(label, str) and label not in ("Axis 0", "Axis 1", "xaxis") else ""
 
 
+def _contents(histogram: Any, name: str) -> tuple[Any, Any, dict[str, float] | None]:
+    """The contents, the variances if it states them, and what lies beyond the axes."""
+    if is_buffered(histogram):
+        whole, squares = sums_of_weights(histogram, name)
+        inside = (slice(1, -1),) * whole.ndim
+        variances = None if squares is None else squares[inside]
+        return whole[inside], variances, _flow(whole, whole[inside])
+    if hasattr(histogram, "BufferEmpty"):
+        histogram.BufferEmpty()  # as ROOT's own GetBinContent does, and PyROOT's `values` does not
+    values = np.asarray(histogram.values())
+    try:
+        flow = _flow(np.asarray(histogram.values(flow=True), dtype=float), values)
+    except TypeError:
+        flow = None
+    return values, _stated_variances(histogram), flow
+
+
 def _stated_variances(histogram: Any) -> Any:
     """The variances, unless the histogram merely assumes that they equal its contents."""
     if hasattr(histogram, "storage_type"):
@@ -152,12 +178,8 @@ def _stated_variances(histogram: Any) -> Any:
     return histogram.variances() if stated else None
 
 
-def _flow(histogram: Any, values: Any) -> dict[str, float] | None:
-    """What lies beyond the axis of a histogram that keeps it."""
-    try:
-        whole = np.asarray(histogram.values(flow=True), dtype=float)
-    except TypeError:
-        return None
+def _flow(whole: Floats, values: Any) -> dict[str, float] | None:
+    """What `whole`, which has the flow bins, holds beyond the axes."""
     if values.ndim == 1 and len(whole) == len(values) + 2:
         flow = {"underflow": float(whole[0]), "overflow": float(whole[-1])}
     else:

@@ -11,7 +11,9 @@ import pytest
 import uproot
 
 from bumphunt.errors import InputError
-from bumphunt.io.ntuples import branches, chunks, fill
+from bumphunt.io.ntuples import chunks
+from bumphunt.io.ntuples.filling import fill
+from bumphunt.io.ntuples.formats import branches
 from bumphunt.io.ntuples.trees import Tree
 from bumphunt.io.reading import read
 

@@ -5,7 +5,7 @@ import pytest
 import uproot
 
 from bumphunt.errors import InputError
-from bumphunt.io.ntuples import fill
+from bumphunt.io.ntuples.filling import fill
 
 ALL = [0, 1e9]
 

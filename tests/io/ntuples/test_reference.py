@@ -5,7 +5,8 @@ import pytest
 import uproot
 
 from bumphunt.errors import InputError
-from bumphunt.io.ntuples import branches, fill
+from bumphunt.io.ntuples.filling import fill
+from bumphunt.io.ntuples.formats import branches
 
 NANO = "nanoaod_ttree.root:Events"
 DIJET = "mass(Jet[0], Jet[1])"

@@ -14,7 +14,7 @@ import pytest
 from web_servers import web_server
 
 from bumphunt.errors import InputError
-from bumphunt.io.ntuples import fill
+from bumphunt.io.ntuples.filling import fill
 
 REQUEST = {"expr": "mass(Jet[0], Jet[1])", "weight": "w", "bins": "20:0:1000", "workers": 3}
 FILES = ["run_TTree.root", "run_RNTuple.root"]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from bumphunt.expressions.functions import FUNCTIONS
-from bumphunt.io.ntuples import fill
+from bumphunt.io.ntuples.filling import fill
 
 pytestmark = pytest.mark.root
 

@@ -16,12 +16,13 @@ from bumphunt.errors import InputError
 from bumphunt.expressions.functions import Array
 from bumphunt.expressions.parser import parse
 from bumphunt.expressions.syntax import Expression
+from bumphunt.io.axes import axis
 from bumphunt.io.files import keeping_copies
 from bumphunt.io.ntuples.bin_sums import BinSums
 from bumphunt.io.ntuples.chunks import Reader, Survey, Task, sum_chunks, survey
 from bumphunt.io.ntuples.entries import Entries, Function, Request
 from bumphunt.io.ntuples.inputs import inputs_of, listed
-from bumphunt.io.sources import Source, axis, is_url, thresholds_of
+from bumphunt.io.sources import Source, is_url, thresholds_of
 from bumphunt.parallel import Progress, Workers, in_order
 
 if TYPE_CHECKING:

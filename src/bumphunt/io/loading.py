@@ -1,0 +1,79 @@
+"""What a source holds: that of one file, or the sum over the files of a pattern."""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+
+from bumphunt.errors import InputError
+from bumphunt.io.formats import format_of
+from bumphunt.io.formats.contents import Binned, Branch, Content, Events
+from bumphunt.io.patterns import matches
+from bumphunt.io.sources import is_url
+
+_WARNINGS_SHOWN = 20
+
+
+def load(path: str, name: str | None) -> Content:
+    """Return what `name` stands for in the file or the files `path`."""
+    first, *others = matches(path)
+    total = format_of(first).load(first, name)
+    if isinstance(total, Branch):
+        return total if first == path else Branch(path + total.source.removeprefix(first))
+    seen = {_place(first)}
+    for file in others:
+        if _place(file) in seen:
+            warnings = (*total.warnings, f"`{file}` is matched more than once. It was read once.")
+        else:
+            seen.add(_place(file))
+            part = format_of(file).load(file, name)
+            if isinstance(total, Binned) and isinstance(part, Binned):
+                _check_alike(first, total, file, part, named=name is not None)
+                total = _added(total, part)
+            elif isinstance(total, Events) and isinstance(part, Events):
+                total = replace(total, values=np.concatenate([total.values, part.values]))
+            else:
+                raise InputError(
+                    f"`{first}` and `{file}` hold things of different kinds, which cannot be "
+                    "added. Narrow the pattern."
+                )
+            warnings = total.warnings + part.warnings
+        total = replace(total, warnings=warnings)
+    if others and (more := len(total.warnings) - _WARNINGS_SHOWN) > 1:
+        rest = f"There are {more:,} more warnings about files."
+        return replace(total, warnings=(*total.warnings[:_WARNINGS_SHOWN], rest))
+    return total
+
+
+def _place(file: str) -> str:
+    return file if is_url(file) else os.path.realpath(file)
+
+
+def _check_alike(first: str, total: Binned, file: str, part: Binned, *, named: bool) -> None:
+    same_bins = total.contents.shape == part.contents.shape and all(
+        np.allclose(one.edges, other.edges, rtol=0, atol=1e-6 * np.diff(one.edges).min())
+        for one, other in zip(total.axes, part.axes, strict=True)
+    )
+    if not same_bins:
+        bins = [spectrum.describe().rpartition(", sum")[0] for spectrum in (total, part)]
+        raise InputError(
+            f"The bin edges of `{first}` ({bins[0]}) and of `{file}` ({bins[1]}) differ, so they "
+            "cannot be added. Narrow the pattern."
+        )
+    if not named and total.label != part.label:
+        raise InputError(
+            f"`{first}` holds `{total.label}`, and `{file}` holds `{part.label}`. "
+            "Name the one to add up, or narrow the pattern."
+        )
+
+
+def _added(one: Binned, other: Binned) -> Binned:
+    squares = None
+    with np.errstate(all="ignore"):
+        if one.squared_weights is not None or other.squared_weights is not None:
+            own, others = (
+                each.contents if each.squared_weights is None else each.squared_weights
+                for each in (one, other)
+            )
+            squares = own + others
+        return replace(one, contents=one.contents + other.contents, squared_weights=squares)
