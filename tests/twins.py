@@ -6,7 +6,7 @@ import numpy as np
 from scipy import integrate, special, stats
 
 import bumphunt
-from bumphunt.inference.channel import Channel, lay_out, set_up
+from bumphunt.inference.channel import Channel, set_up
 from bumphunt.statistics.hypertest import as_test
 from bumphunt.toys.experiment import Experiment
 
@@ -44,10 +44,8 @@ def search(*args, **options):
 
 
 def experiment(data, background, test=None, seed=1):
-    spectrum, prepared = lay_out(Channel(data, background))
     test = as_test(test)
-    setup, _ = set_up(prepared, prepared.region.cells(spectrum.values), test, seed)
-    return Experiment(test, [setup])
+    return Experiment(test, [set_up(Channel(data, background), test, seed)[1]], seed)
 
 
 def deviance(counts, mean):

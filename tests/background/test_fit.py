@@ -20,7 +20,7 @@ from twins import (
 
 from bumphunt import Fit, InputError, RunError
 from bumphunt.likelihood.model import Request
-from bumphunt.toys.null import counts_of
+from bumphunt.toys.source import counts_of
 
 STEEP, SPARSE = draw(DIJET, DIJET_EDGES, 1), draw(BANFF, BANFF_EDGES, 1)
 
@@ -89,7 +89,7 @@ def test_wide_bins_of_a_steep_spectrum_do_not_bias_the_fit():
 )
 def test_the_batch_refit_agrees_with_migrad(data, model, neyman):
     setup = experiment(data, Fit(model, sqrt_s=13_000 if data is STEEP else None)).channels[0]
-    function, toys = setup.estimator.fitter, counts_of(setup.null.source().draw(0, 20))
+    function, toys = setup.estimator.fitter, counts_of(setup.null.sampler().draw(0, 20))
     low = np.arange(20)
     fits = Request(np.arange(20), np.array([low, low + low % 4]), neyman)
     batch = function._fit_batch(toys, fits)
@@ -164,7 +164,7 @@ def test_the_goodness_of_fit_is_not_flattered_by_empty_bins():
 def test_the_band_is_the_scatter_of_refits():
     result = search(SPARSE, Fit("exponential", omit="none"))
     setup = experiment(SPARSE, Fit("exponential", omit="none")).channels[0]
-    refits = setup.estimator.estimate(counts_of(setup.null.source().draw(0, 4000))).mean
+    refits = setup.estimator.estimate(counts_of(setup.null.sampler().draw(0, 4000))).mean
     np.testing.assert_allclose(
         result._details.bins["background_error"], refits.std(axis=1), rtol=0.1
     )

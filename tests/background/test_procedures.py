@@ -17,7 +17,7 @@ from twins import (
 
 import bumphunt
 from bumphunt import BumpHunter, Fit, InputError
-from bumphunt.toys.null import counts_of
+from bumphunt.toys.source import counts_of
 
 DIJET4 = {"model": "dijet4", "sqrt_s": 13_000}
 
@@ -189,6 +189,6 @@ def test_every_toy_chooses_its_function_anew():
         experiment(data, Fit(m, sqrt_s=13_000, omit="none")).channels[0]
         for m in ("dijet3,dijet4", "dijet3")
     )
-    toys = counts_of(simple.null.source().draw(0, 2000))
+    toys = counts_of(simple.null.sampler().draw(0, 2000))
     ratio = choosing.estimator.estimate(toys).mean / simple.estimator.estimate(toys).mean
     assert 60 < (abs(ratio - 1).max(axis=0) > 1e-6).sum() < 140

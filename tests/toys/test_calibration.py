@@ -6,7 +6,7 @@ from scipy import stats
 from twins import BANFF, BANFF_EDGES, DIJET, DIJET_EDGES, experiment
 
 from bumphunt import BumpHunter, Channel, Fit, Given, Template
-from bumphunt.inference.channel import lay_out, set_up
+from bumphunt.inference.channel import set_up
 from bumphunt.statistics.combination import Combination
 from bumphunt.toys.experiment import Experiment
 from bumphunt.toys.pvalue import count_exceeding
@@ -71,24 +71,15 @@ def test_the_global_p_is_uniform_under_h0(name, trials):
     require_uniform(ranks, conservative=name in WITH_TIES)
 
 
-@pytest.mark.parametrize(
-    "combination", [Combination("max"), Combination("sum", np.inf), Combination("sum")]
-)
-def test_the_global_p_of_channels_is_uniform_under_h0(combination):
-    rng, test = np.random.default_rng(12), BumpHunter()
+@pytest.mark.parametrize(("rule", "proximity"), [("max", None), ("sum", np.inf), ("sum", None)])
+def test_the_global_p_of_channels_is_uniform_under_h0(rule, proximity):
+    rng, test = np.random.default_rng(12), Combination(BumpHunter(), rule, proximity)
     coarse = RICH[0].reshape(-1, 2).sum(axis=1), BANFF_EDGES[::2]
-    prepared = [
-        lay_out(Channel((np.round(mean), edges), (mean, edges)))[1]
-        for mean, edges in (RICH, coarse)
-    ]
     ranks = []
     for seed in range(300):
-        setups = [
-            set_up(each, rng.poisson(each.mean).astype(float), test, 2 * seed + i)[0]
-            for i, each in enumerate(prepared)
-        ]
-        ranks.append(rank(Experiment(test, setups, combination)))
-    require_uniform(ranks, conservative=combination.proximity is None and combination.rule == "sum")
+        channels = [Channel((rng.poisson(mean), x), (mean, x)) for mean, x in (RICH, coarse)]
+        ranks.append(rank(Experiment(test, [set_up(c, test, seed)[1] for c in channels], seed)))
+    require_uniform(ranks, conservative=proximity is None and rule == "sum")
 
 
 def test_the_global_p_in_two_dimensions_is_uniform_under_h0():

@@ -4,9 +4,9 @@ import pytest
 from scipy import stats
 
 from bumphunt.likelihood.poisson import log_tails
-from bumphunt.toys.null import Null, counts_of
 from bumphunt.toys.random import Stream, gamma, philox, uniform
 from bumphunt.toys.sampler import Tables, invert
+from bumphunt.toys.source import ToySource, counts_of
 
 MEANS = np.array([1e-8, 0.01, 0.7, 4.0, 9.99, 10.0, 33.3, 1000.0, 1e6, 1e9, 3e11])
 
@@ -69,7 +69,7 @@ def test_both_samplers_invert_the_poisson_law_exactly_out_to_the_last_tails():
 
 def test_toys_follow_the_poisson_law_tails_included():
     """A χ² for each mean, with classes out to 1e-5. Fails by chance once in a thousand."""
-    counts = counts_of(Null(MEANS[1:9], None, 7).source().draw(0, 2_000_000))
+    counts = counts_of(ToySource(MEANS[1:9], None, 7).sampler().draw(0, 2_000_000))
     for row, mean in zip(counts, MEANS[1:9], strict=True):
         tails = np.geomspace(1e-5, 0.5, 12)
         cuts = np.unique(stats.poisson.ppf([*tails, *(1 - tails)], mean))
@@ -79,7 +79,7 @@ def test_toys_follow_the_poisson_law_tails_included():
 
 
 def test_a_toy_depends_on_its_index_alone():
-    source = Null(MEANS[:9], None, 3).source()
+    source = ToySource(MEANS[:9], None, 3).sampler()
     np.testing.assert_array_equal(
         counts_of(source.draw(0, 100))[:, 37:40], counts_of(source.draw(37, 3))
     )

@@ -1,5 +1,6 @@
 """`search`, as users call it: sources are read, a checkpoint is opened, and warnings are shown."""
 
+import math
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -40,6 +41,7 @@ def search(
     contours: Sequence[Sequence[str]] = (),
     combine: str | None = None,
     proximity: float | None = None,
+    asimov: bool = False,
     seed: int | None = None,
     workers: Workers = None,
     checkpoint: str | PathLike[str] | None = None,
@@ -71,15 +73,20 @@ def search(
     blind
         A list of (low, high). No fit, scan, output or figure sees the data in these.
     signal
-        A `Signal`, its spelling or a histogram, to fit together with the background.
+        A `Signal`, its spelling or a histogram, to fit together with the background. In a joint
+        search it may be a list, with one for each channel.
     contours
         Pairs of that fit's parameters, such as ``[("mean", "events")]``, whose 0.5, 1 and 2σ
         contours are wanted.
     combine
-        For several spectra: the ``"sum"`` (the default) or the ``"max"`` of their statistics.
+        For several spectra: the ``"sum"`` (the default) or the ``"max"`` of their statistics; or
+        ``"joint"``, for one position in all of them.
     proximity
         The sum is 0 unless the windows overlap or, if this is given, lie within this distance of
         each other. ``math.inf`` lifts the rule.
+    asimov
+        The data are an expectation or a weighted simulation, and may be fractional. The result is
+        then the expected one.
     seed
         By default a fresh one, which the result records. It gives one result for any workers.
     workers
@@ -91,10 +98,22 @@ def search(
         Called with the toys done, and those planned so far.
     """
     options = {"range": range, "y_range": y_range, "rebin": read_rebin(rebin), "blind": blind}
-    channels = [_read(channel) for channel in _channels(data, background, options)]
-    if len(channels) == 1 and (combine, proximity) != (None, None):
+    channels = _with_signals(_channels(data, background, options), signal)
+    channels = [_read(channel, i) for i, channel in enumerate(channels)]
+    signals = [channel.signal for channel in channels if channel.signal is not None]
+    chosen = read_test(test, signals)
+    settings: dict[str, Any] = {"asimov": True} if asimov else {}
+    if len(channels) > 1:
+        chosen = Combination(chosen, "sum" if combine is None else combine, proximity)
+        gap = "any" if chosen.proximity == math.inf else chosen.proximity
+        settings |= {"combine": chosen.rule, "proximity": gap}
+        if signals and chosen.rule != "joint":
+            raise InputError(
+                "A signal is fitted to several spectra at one position. Give `combine` joint, or "
+                "search each channel alone."
+            )
+    elif (combine, proximity) != (None, None):
         raise InputError("`combine` and `proximity` are for several spectra, and there is one.")
-    signal = None if signal is None else read_signal(signal)
     journal = None
     if checkpoint is not None:
         from bumphunt.io.checkpoint import Checkpoint
@@ -102,13 +121,7 @@ def search(
         journal = Checkpoint(checkpoint, None if seed is None else choose_seed(seed))
         seed = journal.seed
     result = Search(
-        channels,
-        read_test(test, signal),
-        as_toys(toys),
-        choose_seed(seed),
-        Combination.checked(combine, proximity) if len(channels) > 1 else None,
-        signal,
-        contours,
+        channels, chosen, as_toys(toys), choose_seed(seed), contours, bool(asimov), settings
     ).run(workers, progress, journal.open if journal else None)
     show(result.warnings)
     return result
@@ -124,12 +137,27 @@ def show(messages: Iterable[str]) -> None:
         warnings.warn(message, BumpHuntWarning, stacklevel=3)
 
 
-def _read(channel: Channel) -> Channel:
+def _with_signals(channels: list[Channel], signal: Any) -> list[Channel]:
+    if signal is None:
+        return channels
+    several = isinstance(signal, list | tuple) and not is_numpy_histogram(signal)
+    listed = list(signal) if several else [read_signal(signal)] * len(channels)
+    if len(listed) != len(channels) or any(channel.signal is not None for channel in channels):
+        raise InputError(
+            "Give one `signal` for all channels, a list with one for each, or each `Channel` its "
+            "own."
+        )
+    return [replace(channel, signal=own) for channel, own in zip(channels, listed, strict=True)]
+
+
+def _read(channel: Channel, index: int) -> Channel:
     return replace(
         channel,
         data=read_histogram(channel.data),
         background=read_background(channel.background),
         rebin=read_rebin(channel.rebin),
+        signal=None if channel.signal is None else read_signal(channel.signal),
+        name=str(channel.name or f"channel {index + 1}"),
     )
 
 

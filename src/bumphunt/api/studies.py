@@ -83,7 +83,7 @@ def power(
     )
     signal = _signal(signal)
     study = measure_power(
-        Trials(truth, signal, read_test(test, signal), choose_seed(seed)),
+        Trials(truth, signal, read_test(test, [signal] if signal else []), choose_seed(seed)),
         whole_number("trials", trials, 1, MOST_TRIALS),
         given_sizes(signal, events),
         alpha=alpha,
@@ -117,7 +117,7 @@ def locate(
     truth = Truth.of(read_background(background), fit, range=range, rebin=read_rebin(rebin))
     signal = None if signal is None and not events else _signal(signal)
     study = measure_location(
-        Trials(truth, signal, read_test(test, signal), choose_seed(seed)),
+        Trials(truth, signal, read_test(test, [signal] if signal else []), choose_seed(seed)),
         whole_number("trials", trials, 1, MOST_TRIALS),
         given_sizes(signal, events) if signal else [0.0],
         TrialRunner(workers, progress),
@@ -150,7 +150,7 @@ def inject(
     truth = Truth.of(read_background(background), fit, range=range, rebin=read_rebin(rebin))
     signal = _signal(signal)
     study = measure_injection(
-        Trials(truth, signal, read_test(test, signal), choose_seed(seed)),
+        Trials(truth, signal, read_test(test, [signal] if signal else []), choose_seed(seed)),
         whole_number("trials", trials, 10, MOST_TRIALS),
         given_sizes(signal, events),
         TrialRunner(workers, progress),
@@ -237,7 +237,7 @@ def banff(
         samples = [_sample(each, alone=len(listed) == 1) for each in listed]
     else:
         samples = challenge.simulated(whole_number("simulate", simulate, 1, 1_000_000), seed)
-    test = BumpHunter(preset="banff") if test is None else read_test(test, SIGNAL)
+    test = BumpHunter(preset="banff") if test is None else read_test(test, [SIGNAL])
     study = run_banff(samples, omit, test, toys, seed, TrialRunner(workers, progress))
     show(study.warnings)
     return study

@@ -28,7 +28,7 @@ class Step:
 
 
 def omit_as_atlas(
-    fitter: Model, region: Region, counts: Floats, judge: Judge
+    model: Model, region: Region, counts: Floats, judge: Judge
 ) -> tuple[tuple[int, int], list[Step]]:
     """The bins [low, high) to leave out of the fit, and the steps that led there."""
     edges, bins = region.edges[0], len(counts)
@@ -37,10 +37,10 @@ def omit_as_atlas(
     def rest(low: int, high: int) -> tuple[float, tuple[int, int]]:
         request = Request(np.zeros(1, np.int64), np.array([[low], [high]]))
         used = request.used(region.live)[0]
-        solution = fitter.fit(counts[:, None], request)
-        if np.isinf(solution.loss[0]) or np.count_nonzero(counts * used) <= fitter.size:
+        solution = model.fit(counts[:, None], request)
+        if np.isinf(solution.loss[0]) or np.count_nonzero(counts * used) <= model.size:
             raise RunError(
-                f"The fit of `{fitter.name}` fails without {edges[low]:.10g} to "
+                f"The fit of `{model.name}` fails without {edges[low]:.10g} to "
                 f"{edges[high]:.10g}. Use a function with fewer parameters, or another `omit`."
             )
         return judge(replace(region, blind=~used), counts * used, solution.mean[:, 0] * used)

@@ -9,9 +9,9 @@ import numpy as np
 
 from bumphunt.arrays import Bools, Floats
 from bumphunt.background import functions, selection, sliding
-from bumphunt.background.atlas import Step, omit_as_atlas
+from bumphunt.background.atlas import Judge, Step, omit_as_atlas
 from bumphunt.background.given import Fixed
-from bumphunt.background.hypothesis import Background, Context, Hypothesis, Prepared
+from bumphunt.background.hypothesis import Background, BinnedBackground, Hypothesis
 from bumphunt.background.omission import OmitBump, OmitNone, OmitPaper
 from bumphunt.background.user_function import formula_warnings
 from bumphunt.errors import InputError, RunError, number_between, one_of, whole_number
@@ -19,8 +19,16 @@ from bumphunt.likelihood.model import Density, Model, Request
 from bumphunt.spectrum.alignment import last_edge_to
 from bumphunt.spectrum.histogram import Spectrum, capital
 from bumphunt.spectrum.region import Limits, Region, select
+from bumphunt.statistics.bumphunter import BumpHunter
 
 OMISSIONS = ("bump", "none", "paper", "atlas")
+
+
+class _Default(str):
+    """Marks an argument that the user did not give."""
+
+
+_USUAL_OMISSION = _Default("bump")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +63,7 @@ class Fit(Background):
     model: Any
     _: KW_ONLY
     sqrt_s: float | None = None
-    omit: str = "bump"
+    omit: str = _USUAL_OMISSION
     refit: bool = True
     sliding: int | bool = False
     select: str | None = None
@@ -90,7 +98,7 @@ class Fit(Background):
         vars(self).update(
             _models=made,
             sqrt_s=sqrt_s,
-            omit=omit,
+            omit=self.omit if isinstance(self.omit, _Default) else omit,
             refit=bool(self.refit) and omit != "atlas",
             sliding=whole_number("sliding", half_width, 1) if half_width else False,
             select=one_of("select", self.select or "wilks", selection.RULES) if made[1:] else None,
@@ -105,10 +113,11 @@ class Fit(Background):
             "name": "fit",
             "model": names if names[1:] else names[0],
             **{option: getattr(self, option) for option in options},
+            "omit": str(self.omit),
             "start": start or None,
         }
 
-    def _prepare(self, data: Spectrum, limits: Sequence[Limits], blind: Bools) -> Prepared:
+    def _prepare(self, data: Spectrum, limits: Sequence[Limits], blind: Bools) -> BinnedBackground:
         if len(data.edges) > 1:
             raise InputError("A fit needs one axis. In two dimensions, give the background.")
         edges, filled = data.edges[0], (data.values != 0) & ~blind
@@ -145,12 +154,12 @@ class Fit(Background):
 
 
 @dataclass(eq=False)
-class _Fitting(Prepared):
+class _Fitting(BinnedBackground):
     fit: Fit
     region: Region
     warnings: list[str]
 
-    def _fitter(self, counts: Floats) -> Model:
+    def _model(self, counts: Floats) -> Model:
         fit, bins = self.fit, (self.region.edges[0], self.region.live, counts)
         largest, filled = fit._models[-1], np.count_nonzero(counts)
         if filled < len(largest.names):
@@ -160,41 +169,50 @@ class _Fitting(Prepared):
             )
         if fit.sliding:
             return sliding.Sliding(largest, fit.sliding, *bins)
-        candidates = [model.on_bins(*bins) for model in fit._models]
+        candidates = [density.on_bins(*bins) for density in fit._models]
         return (
             selection.Selection(candidates, fit.select, fit.select_p)
             if fit.select
             else candidates[0]
         )
 
-    def _estimator(self, fitter: Model, context: Context) -> OmitNone:
-        scan = context.scan and context.scan._scan(self.region, None, False)
+    def _estimator(self, model: Model, test: BumpHunter | None) -> OmitNone:
+        scan = test and test._scan(self.region)
         if self.fit.omit == "paper":
             sizes = scan.windows.x.high - scan.windows.x.low if scan else np.array([3, 5])
-            return OmitPaper(fitter, (sizes.min(), min(sizes.max(), len(fitter.live))))
-        return OmitBump(fitter, scan) if scan and self.fit.omit == "bump" else OmitNone(fitter)
+            return OmitPaper(self.region, model, (sizes.min(), min(sizes.max(), len(model.live))))
+        if scan and self.fit.omit == "bump":
+            return OmitBump(self.region, model, scan)
+        return OmitNone(self.region, model)
 
-    def hypothesis(self, counts: Floats, context: Context) -> Hypothesis:
-        fitter, warnings = self._fitter(counts), []
-        estimator = self._estimator(fitter, context)
-        steps: list[Step] = []
+    def hypothesis(self, counts: Floats, scan: BumpHunter | None, judge: Judge) -> Hypothesis:
+        model, warnings = self._model(counts), []
+        estimator = self._estimator(model, scan)
+        rule, steps = estimator.rule, list[Step]()
         if self.fit.omit == "atlas":
-            bins, steps = omit_as_atlas(fitter, self.region, counts, context.judge)
-            omitted: Any = np.array(bins)[:, None]
+            bins, steps = omit_as_atlas(model, self.region, counts, judge)
+            rule, omitted = "atlas", np.array(bins)[:, None]
+        elif rule == "none":
+            omitted = np.zeros((2, 1), np.int64)
         else:
-            omitted = estimator.estimate(counts[:, None]).omitted
+            omitted = np.asarray(estimator.estimate(counts[:, None]).omitted)
+        if rule != self.fit.omit and not isinstance(self.fit.omit, _Default):
+            warnings.append(
+                f"`omit` {self.fit.omit} has no effect: it leaves out the BumpHunter's window, and "
+                "this test has none. Every bin is fitted."
+            )
         request = Request(np.zeros(1, np.int64), omitted, estimator.neyman)
-        solution = fitter.fit(counts[:, None], request)
+        solution = model.fit(counts[:, None], request)
         if np.isinf(solution.loss[0]):
             raise RunError(
-                f"The fit of `{fitter.name}` did not converge. Does the range hold a trigger's "
+                f"The fit of `{model.name}` did not converge. Does the range hold a trigger's "
                 "turn-on or a bin with the overflow, or does the function go negative? Narrow the "
                 "range, or try another function or other starting values."
             )
         mean = solution.mean[:, 0]
-        if isinstance(fitter, sliding.Sliding) and fitter.starved is not None:
+        if isinstance(model, sliding.Sliding) and model.starved is not None:
             warnings.append(
-                f"The sliding window from {fitter.starved:.10g} has too few filled bins to hold "
+                f"The sliding window from {model.starved:.10g} has too few filled bins to hold "
                 "the function, so the fit follows each event there. End the range sooner."
             )
         if not self.fit.refit:
@@ -202,5 +220,15 @@ class _Fitting(Prepared):
                 "The toys are not refitted as the data were, so the global p is not calibrated: "
                 "it is not the rate of false discoveries."
             )
-        used = estimator if self.fit.refit else Fixed(mean * self.region.live)
-        return Hypothesis(used, mean, fitter, request, self.fit.refit, steps, warnings)
+        used = estimator if self.fit.refit else Fixed(self.region, mean * self.region.live)
+        return Hypothesis(
+            used,
+            counts,
+            mean,
+            model,
+            request=request,
+            rule=rule,
+            steps=steps,
+            refit=self.fit.refit,
+            warnings=warnings,
+        )

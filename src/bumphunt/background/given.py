@@ -7,33 +7,30 @@ from typing import Any
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats, Ints
-from bumphunt.background.hypothesis import Background, Context, Hypothesis, Prepared
+from bumphunt.background.atlas import Judge
+from bumphunt.background.hypothesis import Background, BinnedBackground, Hypothesis
 from bumphunt.errors import InputError, number_between, one_of
+from bumphunt.likelihood.estimator import Estimate, Estimator, Response
 from bumphunt.likelihood.loglinear import LogLinearModel
+from bumphunt.likelihood.uncertain import UncertainModel, Uncertainty
 from bumphunt.spectrum.alignment import align, locate, onto
-from bumphunt.spectrum.expectation import Estimator, Expectation, Profile, Response, Uncertainty
 from bumphunt.spectrum.histogram import Spectrum, as_spectrum, capital, is_numpy_histogram
 from bumphunt.spectrum.region import MOST_EVENTS, Limits, Region, refuse_bins, select
+from bumphunt.statistics.bumphunter import BumpHunter
 from bumphunt.statistics.scan import EXPECTED, WINDOW
 
 
 class Fixed(Estimator):
     """The same expectation for every spectrum."""
 
-    parameters = 0
+    def __init__(self, region: Region, mean: Floats, uncertainty: Uncertainty | None = None):
+        self.region, self.mean, self.uncertainty = region, mean, uncertainty
+        self.basis = np.ones((len(mean), 0))
+        exact = LogLinearModel.around(mean, mean > 0, self.basis)
+        self.model = exact if uncertainty is None else UncertainModel(uncertainty)
 
-    def __init__(self, mean: Floats, uncertainty: Uncertainty | None = None) -> None:
-        self.mean, self.uncertainty = mean, uncertainty
-        self.basis = np.ones((len(mean), self.parameters))
-
-    def estimate(self, counts: Floats) -> Expectation:
-        return Expectation(self.mean[:, None])
-
-    def function(self) -> LogLinearModel:
-        return LogLinearModel.around(self.mean, self.mean > 0, self.basis)
-
-    def profile(self) -> Profile:
-        return self.function().profile()
+    def estimate(self, counts: Floats) -> Estimate:
+        return Estimate(counts, self.mean[:, None])
 
     def response(self) -> Response | str:
         if self.uncertainty is not None:
@@ -46,16 +43,23 @@ def _every_window(low: Ints, _high: Ints, _leverage: Floats) -> Bools:
 
 
 class Normalised(Fixed):
-    """A shape, scaled to each spectrum's number of events."""
+    """A shape, scaled to each spectrum's number of events. `scale` is the data's factor."""
 
-    parameters = 1
+    def __init__(
+        self,
+        region: Region,
+        mean: Floats,
+        uncertainty: Uncertainty | None,
+        scale: float,
+        outside: bool,
+    ) -> None:
+        self.region, self.mean, self.uncertainty = region, mean, uncertainty
+        self.basis, self.outside, self.cost = np.ones((len(mean), 1)), outside, len(mean) / 1000
+        exact = LogLinearModel.around(mean, mean > 0, self.basis)
+        self.model = exact if uncertainty is None else UncertainModel(uncertainty, scale or 1.0)
 
-    def __init__(self, mean: Floats, uncertainty: Uncertainty | None, outside: bool) -> None:
-        super().__init__(mean, uncertainty)
-        self.outside, self.cost = outside, len(mean) / 1000
-
-    def estimate(self, counts: Floats) -> Expectation:
-        return Expectation(np.outer(self.mean / self.mean.sum(), counts.sum(axis=0)))
+    def estimate(self, counts: Floats) -> Estimate:
+        return Estimate(counts, np.outer(self.mean / self.mean.sum(), counts.sum(axis=0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +163,7 @@ class Given(Background):
             data = align(data, term)
         return data
 
-    def _prepare(self, data: Spectrum, limits: Sequence[Limits], blind: Bools) -> Prepared:
+    def _prepare(self, data: Spectrum, limits: Sequence[Limits], blind: Bools) -> BinnedBackground:
         given = self._with(as_spectrum)
         total = _sum(given.histogram, data)
         if not (total.values > 0).any():
@@ -287,7 +291,7 @@ def _impossible_events(
 
 
 @dataclass(eq=False)
-class _Giving(Prepared):
+class _Giving(BinnedBackground):
     region: Region
     warnings: list[str]
     #: Blinded cells included.
@@ -296,27 +300,34 @@ class _Giving(Prepared):
     normalize: bool | str
 
     def __post_init__(self) -> None:
-        self.fixed, self.nominal = not self.normalize, self.mean
+        self.fixed = not self.normalize
 
-    def hypothesis(self, counts: Floats, context: Context) -> Hypothesis:
+    def hypothesis(self, counts: Floats, scan: BumpHunter | None, judge: Judge) -> Hypothesis:
         nominal = self.mean * self.region.live
         if not self.normalize:
-            fixed = Fixed(nominal, self.uncertainty)
-            return Hypothesis(fixed, self.mean, fixed.function())
+            fixed = Fixed(self.region, nominal, self.uncertainty)
+            return Hypothesis(fixed, counts, self.mean, fixed.model, nominal=nominal)
         scale, outside = counts.sum() / nominal.sum(), self.normalize == "outside"
-        estimator = Normalised(nominal, self.uncertainty, outside)
+        estimator = Normalised(self.region, nominal, self.uncertainty, scale, outside)
         warnings = []
-        if outside and context.scan:
-            scan = context.scan._bind(self.region, estimator)
-            sums = scan.windows.sums(nominal)
+        if outside and scan:
+            windows = scan._scan(self.region, self.uncertainty, outside)
+            sums = windows.windows.sums(nominal)
             if (share := sums.max() / nominal.sum()) > 2 / 3:
                 warnings.append(
                     f"A window holds {share:.1%} of the background, and the rest makes "
                     "a poor normalisation. Toys then fake large bumps, and the search loses most "
                     "of its power. Limit the `widths`."
                 )
-            best = scan.run(counts[:, None], scale * nominal[:, None])[:, 0]
+            best = windows.run(counts[:, None], scale * nominal[:, None])[:, 0]
             if best[WINDOW] >= 0:
                 scale = best[EXPECTED] / sums[int(best[WINDOW])]
-        mean = scale * self.mean
-        return Hypothesis(estimator, mean, estimator.function(), refit=True, warnings=warnings)
+        return Hypothesis(
+            estimator,
+            counts,
+            scale * self.mean,
+            estimator.model,
+            nominal=nominal,
+            refit=True,
+            warnings=warnings,
+        )

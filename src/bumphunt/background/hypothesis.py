@@ -2,57 +2,61 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from bumphunt.arrays import Bools, Floats
 from bumphunt.background.atlas import Judge, Step
+from bumphunt.likelihood.estimator import Estimator
 from bumphunt.likelihood.model import Model, Request
-from bumphunt.spectrum.expectation import Estimator
 from bumphunt.spectrum.histogram import Spectrum
 from bumphunt.spectrum.region import Limits, Region
 from bumphunt.statistics.bumphunter import BumpHunter
 
 
 @dataclass(frozen=True, eq=False)
-class Context:
-    """What a background may need of the search, to find an anomaly to leave out."""
-
-    #: The search's scan, if it has one.
-    scan: BumpHunter | None
-    judge: Judge
-
-
-@dataclass(frozen=True, eq=False)
 class Hypothesis:
-    """H0, as the data made it."""
+    """H0 of one spectrum, as its data made it."""
 
     #: What the data and every toy go through.
     estimator: Estimator
+    #: The data's cells.
+    counts: Floats
     #: The data's background, blinded cells included. Toys are drawn from it.
     mean: Floats
     #: What is free in a fit of a signal.
-    fitter: Model
-    #: How the data were fitted, if they were.
+    model: Model
+    _: KW_ONLY
+    #: A given background's live cells, before any normalising.
+    nominal: Floats | None = None
+    #: How the data were fitted, if they were, and the omission rule that took effect.
     request: Request | None = None
+    rule: str | None = None
+    steps: Sequence[Step] = ()
     #: Whether what depends on the data is done again for each toy; None if nothing does.
     refit: bool | None = None
-    steps: Sequence[Step] = ()
     warnings: Sequence[str] = ()
 
+    @property
+    def region(self) -> Region:
+        return self.estimator.region
 
-class Prepared(ABC):
+    @property
+    def live_mean(self) -> Floats:
+        return self.mean * self.region.live
+
+
+class BinnedBackground(ABC):
     """A background on the bins of one spectrum, but not yet of any counts."""
 
     region: Region
     warnings: list[str]
     #: Whether the hypothesis is the same for all counts.
     fixed: bool = False
-    #: A given background's cells, before any normalising.
-    nominal: Floats | None = None
 
     @abstractmethod
-    def hypothesis(self, counts: Floats, context: Context) -> Hypothesis: ...
+    def hypothesis(self, counts: Floats, scan: BumpHunter | None, judge: Judge) -> Hypothesis:
+        """H0 for these counts. `scan` is the test's own, whose best window may be left out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +68,9 @@ class Background(ABC):
         return data
 
     @abstractmethod
-    def _prepare(self, data: Spectrum, limits: Sequence[Limits], blind: Bools) -> Prepared: ...
+    def _prepare(
+        self, data: Spectrum, limits: Sequence[Limits], blind: Bools
+    ) -> BinnedBackground: ...
 
     @abstractmethod
     def _settings(self) -> dict[str, Any]:

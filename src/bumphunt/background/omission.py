@@ -3,11 +3,12 @@
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats, Ints
+from bumphunt.likelihood.estimator import Estimate, Estimator, Response
 from bumphunt.likelihood.minuit import jacobian
 from bumphunt.likelihood.model import Model, ParametricModel, Request
 from bumphunt.likelihood.newton import Solution
 from bumphunt.likelihood.poisson import log_tails
-from bumphunt.spectrum.expectation import Estimator, Expectation, Profile, Response
+from bumphunt.spectrum.region import Region
 from bumphunt.statistics.bumphunter import Scan
 from bumphunt.statistics.scan import OBSERVED, T
 from bumphunt.statistics.windows import Intervals
@@ -16,38 +17,35 @@ from bumphunt.statistics.windows import Intervals
 class OmitNone(Estimator):
     """Every bin enters the fit."""
 
+    #: As users name the rule.
+    rule = "none"
     neyman = False
 
-    def __init__(self, fitter: Model) -> None:
-        self.fitter, self.cost = fitter, fitter.cost
+    def __init__(self, region: Region, model: Model) -> None:
+        self.region, self.model, self.cost = region, model, model.cost
 
-    def estimate(self, counts: Floats) -> Expectation:
+    def estimate(self, counts: Floats) -> Estimate:
         whole = self._fit(counts, np.arange(counts.shape[1]))
         omitted = np.zeros((2, counts.shape[1]), np.int64)
         self._omit(counts, whole, omitted)
-        return Expectation(whole.mean, np.isinf(whole.loss), omitted)
+        return Estimate(counts, whole.mean, np.isinf(whole.loss), omitted)
 
     def _fit(
         self, counts: Floats, columns: Ints, omit: Ints | None = None, start: Floats | None = None
     ) -> Solution:
-        solution = self.fitter.fit(counts, Request(columns, omit, self.neyman, start=start))
-        solution.mean[~self.fitter.live] = 0
+        solution = self.model.fit(counts, Request(columns, omit, self.neyman, start=start))
+        solution.mean[~self.model.live] = 0
         return solution
 
     def _omit(self, counts: Floats, whole: Solution, omitted: Ints) -> None:
         """Replace fits of the whole range by fits without a window, and note the windows."""
 
     def response(self) -> Response | str:
-        if not isinstance(self.fitter, ParametricModel):
+        if not isinstance(self.model, ParametricModel):
             return super().response()
-        zero, eye = np.zeros(self.fitter.size), np.eye(self.fitter.size)
-        mean = np.maximum(self.fitter.expected(zero), 1e-290)
-        return Response(jacobian(self.fitter.expected, zero, eye) / mean[:, None])
-
-    def profile(self) -> Profile:
-        return (
-            self.fitter.profile() if isinstance(self.fitter, ParametricModel) else super().profile()
-        )
+        zero, eye = np.zeros(self.model.size), np.eye(self.model.size)
+        mean = np.maximum(self.model.expected(zero), 1e-290)
+        return Response(jacobian(self.model.expected, zero, eye) / mean[:, None])
 
 
 class OmitBump(OmitNone):
@@ -59,6 +57,7 @@ class OmitBump(OmitNone):
     absorb, is modest. That rules out wide windows and extrapolation, for any function.
     """
 
+    rule = "bump"
     #: For the geometric mean of the window's t with it in the fit and without. One is too low and
     #: the other too high by the same factor, so their mean is alike for light and heavy windows.
     STRIKING = 8.0
@@ -68,16 +67,16 @@ class OmitBump(OmitNone):
     #: The most bins, or an eighth of the range if that is more.
     WIDEST = 6
 
-    def __init__(self, fitter: Model, scan: Scan) -> None:
-        super().__init__(fitter)
-        self.scan, self.cost = scan, 1.6 * fitter.cost + scan.cost
+    def __init__(self, region: Region, model: Model, scan: Scan) -> None:
+        super().__init__(region, model)
+        self.scan, self.cost = scan, 1.6 * model.cost + scan.cost
 
     def _bridgeable(self, low: Ints, high: Ints) -> Bools:
-        before = np.concatenate([[0], np.cumsum(self.fitter.live)])
+        before = np.concatenate([[0], np.cumsum(self.model.live)])
         left, right = before[low], before[-1] - before[high]
         narrow = high - low <= max(self.WIDEST, len(before) // 8)
         # A lone first bin may be short of events from a trigger, and cannot anchor the fit.
-        return np.asarray(narrow & (left > 1) & (right > 0) & (left + right > self.fitter.size))
+        return np.asarray(narrow & (left > 1) & (right > 0) & (left + right > self.model.size))
 
     def _leverage(self, mean: Floats, inside: Bools) -> Floats:
         """Measured by fitting the background itself with a little more in the window, and less."""
@@ -95,7 +94,7 @@ class OmitBump(OmitNone):
         if not len(tried):
             return
         refit = self._fit(counts, tried, bins[:, tried])
-        inside = ~Request(tried, bins[:, tried]).used(self.fitter.live).T
+        inside = ~Request(tried, bins[:, tried]).used(self.model.live).T
         without = -log_tails(outcome[OBSERVED, tried], (refit.mean * inside).sum(axis=0))
         # A fit that needs the window in order to converge cannot interpolate across it.
         stands = np.isfinite(refit.loss) & (outcome[T, tried] * without > self.STRIKING**2)
@@ -121,20 +120,21 @@ class OmitPaper(OmitNone):
     which is what reproduces the paper's Table 1.
     """
 
+    rule = "paper"
     neyman = True
     GOOD = 0.1
 
-    def __init__(self, fitter: Model, widths: tuple[int, int]) -> None:
-        super().__init__(fitter)
-        windows = Intervals.sliding(len(fitter.live), widths, "half").avoiding(~fitter.live)
+    def __init__(self, region: Region, model: Model, widths: tuple[int, int]) -> None:
+        super().__init__(region, model)
+        windows = Intervals.sliding(len(model.live), widths, "half").avoiding(~model.live)
         order = np.argsort(windows.high - windows.low, kind="stable")
         self.spans = np.array([windows.low[order], windows.high[order]])
-        self.cost = fitter.cost * (1 + len(order) / 15)
+        self.cost = model.cost * (1 + len(order) / 15)
 
     def _p(self, chi2: Floats, bins: Floats) -> Floats:
         from scipy.special import chdtrc
 
-        ndf, p = bins - self.fitter.size, np.zeros(chi2.shape)
+        ndf, p = bins - self.model.size, np.zeros(chi2.shape)
         fitted = (ndf > 0) & (chi2 < np.inf)
         p[fitted] = chdtrc(ndf[fitted], chi2[fitted])
         return p
@@ -151,12 +151,12 @@ class OmitPaper(OmitNone):
             np.cumsum(running, axis=1, out=running)
             surplus, filled = running[:, spans[1]] - running[:, spans[0]]
             excess, left = surplus > 0, running[1, -1] - filled
-            window, toy = np.nonzero(excess & (left > self.fitter.size))
+            window, toy = np.nonzero(excess & (left > self.model.size))
             chi2 = np.full(excess.shape, np.inf)
             request = Request(
                 poor[toy], spans[:, window], neyman=True, means=False, start=whole.theta
             )
-            chi2[window, toy] = self.fitter.fit(counts, request).loss
+            chi2[window, toy] = self.model.fit(counts, request).loss
             p = self._p(chi2, left)
             pick = np.where(
                 (p > self.GOOD).any(axis=0), (p > self.GOOD).argmax(axis=0), p.argmax(axis=0)

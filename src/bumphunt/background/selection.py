@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bumphunt.arrays import Floats, Ints
-from bumphunt.likelihood.model import Model, ParametricModel, Request
+from bumphunt.likelihood.model import Alternative, Model, ParametricModel, Request
 from bumphunt.likelihood.newton import Solution
 from bumphunt.likelihood.parameters import finite
 
@@ -80,6 +80,14 @@ class Selection(Model):
         cell: int,
     ) -> tuple[ParametricModel, slice]:
         return self.functions[self._compare(counts, request)[3][0]], slice(None)
+
+    def alternatives(self, counts: Floats, shapes: Floats) -> list[Alternative]:
+        """The choice is that of the fit without a signal."""
+        choice = self._compare(counts, Request(np.arange(counts.shape[1]), means=False))[3]
+        return [
+            Alternative(function, price=np.where(choice == i, 0.0, np.inf))
+            for i, function in enumerate(self.functions)
+        ]
 
     def table(self, counts: Floats, request: Request) -> tuple[Candidate, ...]:
         solutions, statistics, ps, choice = self._compare(counts, request)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bumphunt.arrays import Bools, Floats
 from bumphunt.errors import InputError
-from bumphunt.likelihood.model import Density, Model, ParametricModel, Request, loss
+from bumphunt.likelihood.model import Alternative, Density, Model, ParametricModel, Request, loss
 from bumphunt.likelihood.newton import Solution
 
 USUAL_HALF_WIDTH = 13
@@ -75,3 +75,12 @@ class Sliding(Model):
         cell: int,
     ) -> tuple[ParametricModel, slice]:
         return self.functions[self.owner[cell]], self.spans[self.owner[cell]]
+
+    def alternatives(self, counts: Floats, shapes: Floats) -> list[Alternative]:
+        """A signal is fitted in the window that is centred on its median."""
+        running = np.cumsum(shapes, axis=1)
+        owners = self.owner[(running < running[:, -1:] / 2).sum(axis=1)][:, None]
+        return [
+            Alternative(self.functions[i], self.spans[i], np.where(owners == i, 0.0, np.inf))
+            for i in np.unique(owners)
+        ]

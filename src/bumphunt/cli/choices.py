@@ -11,7 +11,7 @@ from bumphunt.cli.options import Settings
 from bumphunt.errors import InputError, nearest, one_of
 from bumphunt.spectrum.signals import Signal
 from bumphunt.statistics.bumphunter import BumpHunter
-from bumphunt.statistics.hypertest import TESTS, Hypertest, as_test
+from bumphunt.statistics.hypertest import TESTS, as_test
 from bumphunt.statistics.template import Template
 from bumphunt.statistics.test import Test
 from bumphunt.toys.choice import TOYS, as_toys
@@ -26,7 +26,7 @@ def _made(kind: Any, settings: Settings) -> Any:
     return kind(**settings.pick(*(field.name for field in fields(kind))))
 
 
-def test_of(settings: Settings, inputs: Inputs, signal: Signal | None) -> Test | Hypertest:
+def test_of(settings: Settings, inputs: Inputs, signal: Signal | None) -> Test:
     """`signal` is what the template test seeks if `template` is not given."""
     scan = _made(BumpHunter, settings)  # a mistake in the scan's options is one with any test
     if "sideband_p" in settings and not scan.sidebands:

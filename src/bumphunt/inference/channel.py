@@ -10,16 +10,14 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.background.given import Fixed, Given
-from bumphunt.background.hypothesis import Background, Context, Hypothesis, Prepared
+from bumphunt.background.hypothesis import Background, BinnedBackground, Hypothesis
 from bumphunt.errors import InputError, whole_number
 from bumphunt.spectrum.alignment import rebin, rebin_to
 from bumphunt.spectrum.histogram import Spectrum, as_spectrum
-from bumphunt.spectrum.region import Region, as_limits, blinded_bins
+from bumphunt.spectrum.region import Region, as_limits, blinded_bins, event_counts
 from bumphunt.statistics.bumphunter import BumpHunter
-from bumphunt.statistics.hypertest import Hypertest, leaves
 from bumphunt.statistics.test import Test
-from bumphunt.toys.experiment import Experiment, Setup
-from bumphunt.toys.null import Null
+from bumphunt.toys.experiment import Experiment
 from bumphunt.toys.pvalue import count_exceeding
 from bumphunt.toys.random import Stream, derive
 
@@ -45,6 +43,7 @@ class Channel:
     y_range: Any = None
     rebin: Rebin = 1
     blind: Sequence[Any] = ()
+    signal: Any = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.blind, list | tuple):
@@ -71,7 +70,7 @@ def as_background(background: Any) -> Background:
     return background if isinstance(background, Background) else Given(background)
 
 
-def lay_out(channel: Channel) -> tuple[Spectrum, Prepared]:
+def lay_out(channel: Channel) -> tuple[Spectrum, BinnedBackground]:
     """The data in their final bins, with NaN in the blinded ones, and the background on them."""
     background = as_background(channel.background)
     data = background._align(as_spectrum(channel.data, "data"))
@@ -90,32 +89,29 @@ def lay_out(channel: Channel) -> tuple[Spectrum, Prepared]:
     return data, background._prepare(data, (channel.range, channel.y_range), blind)
 
 
-def own_scan(test: Test | Hypertest) -> BumpHunter | None:
-    return next((leaf for leaf in leaves(test) if isinstance(leaf, BumpHunter)), None)
-
-
 def set_up(
-    prepared: Prepared, counts: Floats, test: Test | Hypertest, seed: int
-) -> tuple[Setup, Hypothesis]:
-    """Make H0 from these counts, and put the test to work on it."""
-    scan, region = own_scan(test), prepared.region
+    channel: Channel, test: Test, seed: int, asimov: bool = False
+) -> tuple[Spectrum, Hypothesis]:
+    """The data in their final bins, and H0 as they make it."""
+    data, binned = lay_out(channel)
+    counts, doubts = event_counts(data, binned.region, fractional=asimov)
+    if data.converted and not asimov:
+        data = replace(data, values=np.round(data.values))
+    found = make_hypothesis(binned, counts, test, seed)
+    return data, replace(found, warnings=[*doubts, *binned.warnings, *found.warnings])
+
+
+def make_hypothesis(binned: BinnedBackground, counts: Floats, test: Test, seed: int) -> Hypothesis:
+    scan = test._omission_scan()
     judge = partial(_judge, scan or BumpHunter(preset="atlas"), derive(seed, Stream.STEPS))
-    hypothesis = prepared.hypothesis(counts, Context(scan, judge))
-    estimator = hypothesis.estimator
-    null = Null(hypothesis.mean * region.live, estimator.uncertainty, seed)
-    scorers = [leaf._bind(region, estimator) for leaf in leaves(test)]
-    return Setup(counts, region.edges[0], null, estimator, scorers), hypothesis
+    return binned.hypothesis(counts, scan, judge)
 
 
 def _judge(
     test: BumpHunter, seed: int, region: Region, counts: Floats, mean: Floats
 ) -> tuple[float, tuple[int, int]]:
-    fixed = Fixed(mean)
-    setup = Setup(
-        counts, region.edges[0], Null(mean, None, seed), fixed, [test._bind(region, fixed)]
-    )
-    found = setup.score(counts[:, None])[0]
-    assert found.bins is not None
-    toys = Experiment(test, [setup]).run((0, _STEP_TOYS))[0]
-    low, high = found.bins[:, 0].tolist()
-    return count_exceeding(found.t[0], toys) / _STEP_TOYS, (low, high)
+    fixed = Fixed(region, mean)
+    experiment = Experiment(test, [Hypothesis(fixed, counts, mean, fixed.model)], seed)
+    found, toys = experiment.examine(), experiment.run((0, _STEP_TOYS))[0]
+    low, high = (found.corners or (0, 0))[:2]
+    return count_exceeding(found.t, toys) / _STEP_TOYS, (low, high)

@@ -151,7 +151,7 @@ def normalisation(counts: Floats, mean: Floats, findings: Sequence[Finding]) -> 
             "Check the background's scale, and whether it is a density (--background-density). "
             + remedy
         )
-    found = _striking(findings) or Finding()
+    found = _striking(findings) or Finding(0.0)
     wide = found.corners and found.corners[1] - found.corners[0] > max(2, len(counts) ** 0.5 / 2)
     if wide and found.expected > 0.8 * mean.sum():
         return [f"The window holds {found.expected / mean.sum():.0%} of the background. {remedy}"]

@@ -12,9 +12,9 @@ from dataclasses import MISSING, Field, fields
 from typing import Any
 
 from bumphunt.background.hypothesis import Background
-from bumphunt.inference.recording import plain
+from bumphunt.inference.serialising import plain
 from bumphunt.spectrum.signals import Signal
-from bumphunt.statistics.hypertest import Hypertest
+from bumphunt.statistics.combination import Combination
 from bumphunt.statistics.test import Test
 from bumphunt.toys.plain import Toys
 
@@ -38,16 +38,20 @@ _UNCERTAINTY = ("nominal", "variances", "norm_error", "shifts")
 
 
 def search_digest(
-    test: Test | Hypertest,
+    test: Test,
     toys: Toys,
     statistics: Iterable[float],
     spectra: Iterable[tuple[Background, Mapping[str, Any]]],
+    corrected: bool = False,
 ) -> str:
     """Of everything on which the toys depend.
 
     `statistics` are the data's, one for each row of a toy. They tell apart two functions of the
     user's that have one name. Each spectrum is its background and the entries of its record.
+    `corrected` says that the statistic is not that of the first release.
     """
+    if isinstance(test, Combination):  # its rule is among the spectra's settings
+        test = test.test
     parts: list[Any] = [_options(test), [f"{t:.5g}" for t in statistics]]
     for background, entries in spectra:
         settings = {
@@ -58,6 +62,8 @@ def search_digest(
         settings |= {"background": _options(background), "toys": _options(toys)}
         inputs = [described["sha256"] for described in entries["inputs"].values()]
         parts += [settings, _null_hypothesis(plain(entries["h0"])), inputs]
+    if corrected:
+        parts.append("corrected")
     return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()
 
 
@@ -66,14 +72,14 @@ def _null_hypothesis(h0: Mapping[str, Any]) -> dict[str, Any]:
     return {"seed": h0["seed"], "uncertainty": uncertainty}
 
 
-def _options(choice: Test | Hypertest | Background | Toys) -> dict[str, Any]:
+def _options(choice: Test | Background | Toys) -> dict[str, Any]:
     recorded, released = choice._settings(), _released_names(choice)
     options = {key: value for key, value in recorded.items() if key in released}
     for name, value in _later_fields(choice).items():
         options[name] = recorded.get(name, value)
     if "members" in options:
         options["members"] = [_options(member) for member in vars(choice)["members"]]
-    if "signal" in options:
+    if isinstance(options.get("signal"), str):
         options |= {f"signal {k}": v for k, v in _later_fields(vars(choice)["signal"]).items()}
     return options
 
@@ -83,7 +89,7 @@ def _released_names(choice: object) -> set[str]:
     return {"name", *" ".join(listed).split()}
 
 
-def _later_fields(choice: Test | Hypertest | Background | Toys | Signal) -> dict[str, Any]:
+def _later_fields(choice: Test | Background | Toys | Signal) -> dict[str, Any]:
     """Those that are not at their defaults. One with `init=False` follows from the others."""
     released = _released_names(choice)
     return {

@@ -15,18 +15,19 @@ from bumphunt.results.reports import FitReport
 POOR = 1e-3
 
 
-def floors_of(function: ParametricModel) -> Floats:
+def _floors(function: ParametricModel) -> Floats:
     return np.where(np.arange(function.size) == function.scale, 0.0, np.nan)
 
 
 def report_fit(
-    hypothesis: Hypothesis, request: Request, counts: Floats, edges: Floats, explained: bool
+    hypothesis: Hypothesis, request: Request, explained: bool
 ) -> tuple[FitReport, list[str]]:
     """`explained` says that another warning names a likely cause of a poor fit."""
-    fitter, batch = hypothesis.fitter, counts[:, None]
-    function, span = fitter.function_at(batch, request, 0)
+    counts, edges = hypothesis.counts, hypothesis.region.edges[0]
+    model, batch = hypothesis.model, counts[:, None]
+    function, span = model.function_at(batch, request, 0)
     parameters: dict[str, Parameter] = {}
-    covariance, warnings, size = None, [], fitter.size
+    covariance, warnings, size = None, [], model.size
     if span == slice(None):
         fitted, size = _migrad(function, batch, request), function.size
         parameters = {name: fitted.parameter(name) for name in function.names}
@@ -42,7 +43,7 @@ def report_fit(
                 "hardly determine. The fitted curve and the p-values still hold."
             )
 
-    used = request.used(fitter.live)[0]
+    used = request.used(model.live)[0]
     deviance, ndf = float(loss(counts, hypothesis.mean, used)), int(used.sum()) - size
     p = goodness(deviance, hypothesis.mean[used], size)
     if p < POOR:
@@ -67,8 +68,9 @@ def report_fit(
         p,
         omitted=(float(edges[low]), float(edges[high])) if high else None,
         valid=True,
-        selection=fitter.table(batch, request) if isinstance(fitter, Selection) else (),
+        selection=model.table(batch, request) if isinstance(model, Selection) else (),
         steps=tuple(hypothesis.steps),
+        rule=hypothesis.rule,
     )
     return report, warnings
 
@@ -82,7 +84,7 @@ def _migrad(function: ParametricModel, batch: Floats, request: Request) -> Named
             f"MIGRAD finds no valid minimum for `{function.name}`: the data do not determine its "
             "parameters. Use a function with fewer, or a range with more events."
         )
-    return NamedMinimum(minimum, function.names, function.natural, floors_of(function))
+    return NamedMinimum(minimum, function.names, function.natural, _floors(function))
 
 
 def goodness(deviance: float, mean: Floats, parameters: int) -> float:

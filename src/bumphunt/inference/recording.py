@@ -1,139 +1,158 @@
-"""From what a search computed to its `Result`."""
+"""From what a search computed to its `Result`, which is a tree as the test is."""
 
-import hashlib
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, is_dataclass, replace
-from functools import cache
-from importlib import metadata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bumphunt.arrays import Floats
+from bumphunt.inference.channel_record import ChannelRecord
+from bumphunt.inference.serialising import plain, versions
 from bumphunt.likelihood.normal import significance
+from bumphunt.likelihood.profile import Pull
 from bumphunt.results.result import FORMAT, Details, Result
-from bumphunt.spectrum.histogram import Spectrum
-from bumphunt.spectrum.region import Region
-from bumphunt.statistics.test import Finding
-from bumphunt.toys.pvalue import GlobalP, trials_factor
-
-_LIBRARIES = ("bumphunt", "numpy", "scipy", "numba", "iminuit", "boost-histogram", "uproot")
-
-
-def plain(value: Any) -> Any:
-    """The value in strict JSON's types. A number that is not finite becomes None."""
-    if is_dataclass(value) and not isinstance(value, type):
-        value = asdict(value)
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-@cache
-def versions() -> Mapping[str, str]:
-    return {name: metadata.version(name) for name in _LIBRARIES}
-
-
-def describe_input(spectrum: Spectrum) -> dict[str, Any]:
-    """Where a histogram came from, and a digest by which to tell whether it has changed."""
-    digest = hashlib.sha256()
-    for array in (*spectrum.edges, np.nan_to_num(spectrum.values)):
-        digest.update(np.ascontiguousarray(array, "<f8").tobytes())
-    return {"source": spectrum.source, "events": spectrum.events, "sha256": digest.hexdigest()}
-
-
-def describe_data(data: Spectrum) -> dict[str, Any]:
-    def whole(counts: Any) -> Any:
-        if isinstance(counts, list):
-            return [whole(count) for count in counts]
-        return int(counts) if counts is not None and counts.is_integer() else counts
-
-    record = {
-        "edges": data.edges[0],
-        "counts": whole(plain(data.values)),
-        "label": data.axis_labels[0],
-    }
-    if len(data.edges) > 1:
-        record |= {"y_edges": data.edges[1], "y_label": data.axis_labels[1]}
-    return record
-
-
-@dataclass(eq=False)
-class Sheet:
-    """The parts of a record that all tests of one spectrum share."""
-
-    region: Region
-    entries: dict[str, Any]
-    bins: dict[str, Floats]
-    warnings: list[str]
-    refit: bool | None
-    graphs: dict[str, Floats] = field(default_factory=dict)
+from bumphunt.statistics.test import Finding, Scorer, Test
+from bumphunt.toys.experiment import Experiment
+from bumphunt.toys.plain import ToyRun
+from bumphunt.toys.pvalue import counted, trials_factor
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    """What one test gave."""
+class Recorder:
+    experiment: Experiment
+    observed: Floats
+    run: ToyRun | None
+    #: The nuisance parameters of the fit without a signal, for a test that does not fit them.
+    pulls: Sequence[Pull]
+    channels: Sequence[ChannelRecord]
 
-    name: str
-    settings: Mapping[str, Any]
-    t: float
-    finding: Finding
-    #: The statistic of the plain toys, if any were run.
-    toys: Floats | None = None
-    estimate: GlobalP | None = None
+    def result(self, finding: Finding, whole: ChannelRecord) -> Result:
+        """`whole` is the record of the only channel, or that of all of them together."""
+        test, scorer = self.experiment.test, self.experiment.scorer
+        if self.run:
+            whole = replace(whole, warnings=[*whole.warnings, *self.run.warnings])
+        if len(self.channels) == 1:
+            return self._tested(test, scorer, finding, whole)
+        parts = []
+        for i, (found, channel) in enumerate(zip(finding.parts, self.channels, strict=True)):
+            pulls = self.pulls if finding.pulls is None else finding.pulls
+            if found.pulls is None:
+                found = replace(found, pulls=[p for p in pulls if p.channel in (None, i)])  # noqa: PLW2901
+            # The channels of a joint search have no statistic of their own in the toys.
+            own = scorer.parts[i] if scorer.parts else None
+            tested = test._for_channel(i, len(self.channels))
+            parts.append(self._record(tested, own, found, channel, name=channel.name))
+        return self._record(
+            test, scorer, finding, whole, channels=parts, decided_by=finding.channel
+        )
 
+    def _statistic(self, scorer: Scorer) -> tuple[float, Floats]:
+        assert self.run is not None
+        table = self.experiment.table
+        return scorer.statistic(table(self.observed), table(self.run.rows))
 
-def record(
-    sheet: Sheet,
-    outcome: Outcome,
-    *,
-    members: Sequence[Result] = (),
-    channels: Sequence[Result] = (),
-    **extra: Any,
-) -> Result:
-    finding, estimate, warnings = outcome.finding, outcome.estimate, list(sheet.warnings)
-    window: dict[str, Any] | None = None
-    if finding.corners:
-        x, y = sheet.region.edges[0], sheet.region.edges[-1]
-        window = {"low": x[finding.corners[0]], "high": x[finding.corners[1]]}
-        window |= {"observed": int(finding.observed), "expected": finding.expected}
-        if len(sheet.region.edges) > 1:
-            window["y"] = {"low": y[finding.corners[2]], "high": y[finding.corners[3]]}
-    local = None
-    if finding.log_p is not None:
-        log_p = float(finding.log_p) + 0.0
-        local = {"p": math.exp(log_p), "log_p": log_p, "significance": significance(log_p)}
-    if estimate:
-        factor = trials_factor(estimate, finding.log_p)
-        estimate = replace(estimate, refit=bool(sheet.refit), trials_factor=factor)
-        if estimate.failed:
-            warnings.append(
-                f"The fit of {estimate.failed:,} of {estimate.toys:,} toys failed. They count as "
-                "exceeding the data, so the global p is too large if anything."
+    def _tested(
+        self, test: Test, scorer: Scorer, finding: Finding, channel: ChannelRecord
+    ) -> Result:
+        """The result of a test of one spectrum, with those of its members."""
+        if not test._members():
+            return self._record(test, scorer, finding, channel)
+        triples = zip(test._members(), scorer.parts, finding.parts, strict=True)
+        members = [self._tested(*triple, self.channels[0]) for triple in triples]
+        leader, leading = self._leader(scorer, finding)
+        t, estimate = self._statistic(scorer)[0], members[leader].global_
+        if scorer is self.experiment.scorer and estimate and estimate.exceeding == 0:
+            warning = (
+                f"No toy exceeds the data in `{members[leader].name}`, so the hypertest's p is "
+                "only an upper limit, set by the number of toys."
             )
-    entries = {
-        "format": FORMAT,
-        "name": outcome.name,
-        "statistic": outcome.t,
-        "window": window,
-        "local": local,
-        "global": estimate,
-        "sequential": None,
-        "decided_by": None,
-        **sheet.entries,
-        "settings": {"test": outcome.settings, **sheet.entries["settings"]},
-        "versions": versions(),
-        "warnings": list(dict.fromkeys(warnings)),
-        **extra,
-    }
-    graphs = {**finding.graphs, **sheet.graphs}
-    details = Details(sheet.bins, _distribution(outcome.toys), finding.windows, graphs)
-    return Result(plain(entries), details, tuple(members), tuple(channels))
+            channel = replace(channel, warnings=[*channel.warnings, warning])
+        leading = replace(leading, t=t, log_p=-t)
+        return self._record(test, scorer, leading, channel, members=members, decided_by=leader)
+
+    def _leader(self, scorer: Scorer, finding: Finding) -> tuple[int, Finding]:
+        """The member with the smallest p, and the finding of the single test that decides it."""
+        if not scorer.parts:
+            return 0, finding
+        ranks = [_rank(*self._statistic(part)) for part in scorer.parts]
+        best = ranks.index(min(ranks))
+        return best, self._leader(scorer.parts[best], finding.parts[best])[1]
+
+    def _record(
+        self,
+        test: Test,
+        scorer: Scorer | None,
+        finding: Finding,
+        channel: ChannelRecord,
+        *,
+        members: Sequence[Result] = (),
+        channels: Sequence[Result] = (),
+        **extra: Any,
+    ) -> Result:
+        warnings = [*channel.warnings, *finding.warnings]
+        toys = estimate = decision = None
+        if self.run and scorer:
+            t, toys = self._statistic(scorer)
+            if scorer is self.experiment.scorer:
+                estimate, decision = self.run.estimate, self.run.decision
+            else:
+                estimate = counted(t, toys)
+            factor = trials_factor(estimate, finding.log_p)
+            estimate = replace(estimate, refit=bool(channel.refit), trials_factor=factor)
+            if estimate.failed:
+                warnings.append(
+                    f"The fit of {estimate.failed:,} of {estimate.toys:,} toys failed. They count "
+                    "as exceeding the data, so the global p is too large if anything."
+                )
+        local = None
+        if finding.log_p is not None:
+            log_p = float(finding.log_p) + 0.0
+            local = {"p": math.exp(log_p), "log_p": log_p, "significance": significance(log_p)}
+        pulls = self.pulls if finding.pulls is None else finding.pulls
+        entries = {
+            "format": FORMAT,
+            "name": test._settings()["name"],
+            "statistic": finding.t,
+            "window": _window(finding, channel),
+            "template": finding.shape or None,
+            "local": local,
+            "global": estimate,
+            "sequential": decision,
+            "decided_by": None,
+            "nuisances": [self._nuisance(pull, named=bool(channels)) for pull in pulls],
+            **channel.entries,
+            "settings": {"test": test._settings(), **channel.entries["settings"]},
+            "versions": versions(),
+            "warnings": list(dict.fromkeys(warnings)),
+            **extra,
+        }
+        graphs = {**finding.graphs, **channel.graphs}
+        details = Details(channel.bins, _distribution(toys), finding.windows, graphs)
+        return Result(plain(entries), details, tuple(members), tuple(channels))
+
+    def _nuisance(self, pull: Pull, named: bool) -> dict[str, Any]:
+        channel = self.channels[pull.channel].name if named and pull.channel is not None else None
+        return {"name": pull.name, "pull": pull.value, "error": pull.error, "channel": channel}
+
+
+def _window(finding: Finding, channel: ChannelRecord) -> dict[str, Any] | None:
+    if not finding.corners:
+        return None
+    x, y, seen = channel.region.edges[0], channel.region.edges[-1], float(finding.observed)
+    window: dict[str, Any] = {"low": x[finding.corners[0]], "high": x[finding.corners[1]]}
+    window |= {"observed": int(seen) if seen.is_integer() else seen, "expected": finding.expected}
+    if len(channel.region.edges) > 1:
+        window["y"] = {"low": y[finding.corners[2]], "high": y[finding.corners[3]]}
+    return window
+
+
+def _rank(t: float, toys: Floats) -> tuple[int, float]:
+    """How many toys exceed; and, to settle ties, how far beyond their bulk the data lie."""
+    middle, upper = np.quantile(toys, [0.5, 0.9], method="lower")
+    beyond = (t - middle) / (upper - middle) if middle < upper < np.inf else 0.0
+    return counted(t, toys).exceeding, -beyond
 
 
 def _distribution(toys: Floats | None) -> tuple[Floats, Floats] | None:

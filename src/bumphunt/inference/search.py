@@ -1,211 +1,161 @@
-"""A whole search: examine the data, run the toys, and record the result."""
+"""A whole search: make H0 from the data, examine them, run the toys, and record the result."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from bumphunt.arrays import Floats
-from bumphunt.errors import BumpHuntError, InputError
-from bumphunt.inference.channel import Channel, as_background
+from bumphunt.background.hypothesis import Hypothesis
+from bumphunt.errors import BumpHuntError, InputError, RunError
+from bumphunt.inference.channel import Channel, set_up
+from bumphunt.inference.channel_record import ChannelRecord, describe_channel
 from bumphunt.inference.digest import search_digest
-from bumphunt.inference.examination import Examination, examine
-from bumphunt.inference.recording import Outcome, Sheet, record
+from bumphunt.inference.recording import Recorder
+from bumphunt.inference.signal_fit import SignalFit, bump_of
+from bumphunt.likelihood.model import Request
+from bumphunt.likelihood.profile import Likelihood, Pull, Spectra
 from bumphunt.parallel import Progress, Workers
 from bumphunt.results.result import Result
-from bumphunt.spectrum.signals import Signal
-from bumphunt.statistics.combination import Combination
-from bumphunt.statistics.hypertest import Hypertest, leaves
 from bumphunt.statistics.test import Finding, Test
-from bumphunt.toys.experiment import Experiment, statistic_of
-from bumphunt.toys.plain import Plain, Toys, Verdict
-from bumphunt.toys.pvalue import counted
-from bumphunt.toys.random import Stream, derive
+from bumphunt.toys.experiment import Experiment, channel_seed
+from bumphunt.toys.plain import Plain, Toys
 from bumphunt.toys.runner import Journal, Runner
+
+#: Takes a digest of everything on which the toys depend, and the scorer's `correction`.
+OpenJournal: TypeAlias = Callable[[str, str | None], AbstractContextManager[Journal]]
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """Everything that decides a result."""
+    """Everything that decides a result. With several channels, the test is a `Combination`."""
 
     channels: Sequence[Channel]
-    test: Test | Hypertest
+    test: Test
     toys: Toys
     seed: int
-    combination: Combination | None = None
-    signal: Signal | None = None
     contours: Sequence[Sequence[str]] = ()
+    asimov: bool = False
+    #: Further settings that the result records.
+    settings: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if isinstance(self.test, Hypertest) and self.toys == Plain(0):
+        if self.test._ranked and self.toys == Plain(0):
             raise InputError("A hypertest compares its members' p-values, so it needs toys.")
-        if self.combination and isinstance(self.test, Hypertest):
-            raise InputError(
-                "Several spectra cannot be combined under a hypertest, whose statistic is only a "
-                "rank. Choose one test."
-            )
-        if self.combination and self.signal:
-            raise InputError(
-                "A signal is fitted to one spectrum. Search each channel alone for that."
-            )
-        if self.contours and not self.signal:
+        with_signal = [channel.signal is not None for channel in self.channels]
+        if any(with_signal) and not all(with_signal):
+            raise InputError("A signal is fitted in all channels. Give each one its `signal`.")
+        if self.contours and not any(with_signal):
             raise InputError("Contours are those of a signal fit. Give `signal` too.")
 
     def run(
         self,
         workers: Workers = None,
         progress: Progress | None = None,
-        open_journal: Callable[[str], AbstractContextManager[Journal]] | None = None,
+        open_journal: OpenJournal | None = None,
     ) -> Result:
-        """`open_journal` is given a digest of everything on which the toys depend."""
-        examined = list(self._examine())
-        if self.combination:
-            _require_combinable(examined, self.combination)
-        experiment = Experiment(self.test, [each.setup for each in examined], self.combination)
+        spectra, hypotheses = [], []
+        for i, channel in enumerate(self.channels):
+            with self._naming(channel):
+                data, hypothesis = set_up(
+                    channel, self.test, channel_seed(self.seed, i), self.asimov
+                )
+            spectra.append(data)
+            hypotheses.append(hypothesis)
+        experiment = Experiment(self.test, hypotheses, self.seed)
         observed = experiment.observed()
-        keeper = open_journal(self._digest(examined, observed)) if open_journal else nullcontext()
-        with keeper as journal:
-            verdict = self.toys._judge(experiment, observed, Runner(workers, progress, journal))
-        if self.combination:
-            return self._combined(examined, observed, verdict)
-        return _tested(
-            examined[0].sheet, self.test, examined[0].findings, observed, verdict, top=True
+        if not np.isfinite(observed).all():
+            raise RunError(
+                "A fit to the data failed inside the test. Try a simpler function or template."
+            )
+        finding = experiment.examine()
+
+        records = []
+        for i, (channel, data) in enumerate(zip(self.channels, spectra, strict=True)):
+            own = (finding.parts[i] if len(self.channels) > 1 else finding).leaves()
+            with self._naming(channel):
+                record = describe_channel(channel, data, hypotheses[i], experiment.sources[i], own)
+            record.entries["seed"] = self.seed
+            record.entries["settings"] |= {"toys": self.toys._settings(), **self.settings}
+            records.append(record)
+        whole = self._with_signal(records, hypotheses, finding)
+
+        correction = experiment.scorer.correction
+        described = [(c.background, r.entries) for c, r in zip(self.channels, records, strict=True)]
+        digest = search_digest(self.test, self.toys, observed[:, 0], described, bool(correction))
+        with open_journal(digest, correction) if open_journal else nullcontext() as journal:
+            run = self.toys._judge(experiment, observed, Runner(workers, progress, journal))
+        return Recorder(experiment, observed, run, _pulls(hypotheses), records).result(
+            finding, whole
         )
 
-    def _names(self) -> list[str]:
-        return [str(channel.name or f"channel {i + 1}") for i, channel in enumerate(self.channels)]
-
-    def _examine(self) -> Iterator[Examination]:
-        for i, (channel, name) in enumerate(zip(self.channels, self._names(), strict=True)):
-            seed = derive(self.seed, Stream.CHANNEL, i) if i else self.seed
-            try:
-                examination = examine(channel, self.test, seed, self.signal, self.contours)
-            except BumpHuntError as error:
-                if self.combination:
-                    raise type(error)(f"In {name}: {error}") from error
+    @contextmanager
+    def _naming(self, channel: Channel) -> Iterator[None]:
+        """Say which of several channels an error is in."""
+        try:
+            yield
+        except BumpHuntError as error:
+            if len(self.channels) == 1:
                 raise
-            entries = examination.sheet.entries
-            entries["seed"] = self.seed
-            entries["settings"]["toys"] = self.toys._settings()
-            if self.combination:
-                proximity = self.combination.proximity
-                entries["settings"] |= {
-                    "combine": self.combination.rule,
-                    "proximity": "any" if proximity == np.inf else proximity,
-                }
-            yield examination
+            raise type(error)(f"In {channel.name}: {error}") from error
 
-    def _digest(self, examined: Sequence[Examination], observed: Floats) -> str:
-        spectra = [
-            (as_background(channel.background), each.sheet.entries)
-            for channel, each in zip(self.channels, examined, strict=True)
+    def _with_signal(
+        self, records: Sequence[ChannelRecord], hypotheses: Sequence[Hypothesis], finding: Finding
+    ) -> ChannelRecord:
+        """Add any signal fit to the channels' records. Returns the record of the whole search."""
+        if self.channels[0].signal is None:
+            return _together(records, finding.channel)
+        listed = [channel.signal for channel in self.channels]
+        fit = SignalFit(listed, hypotheses, bump_of(finding, hypotheses))
+        for i, record in enumerate(records):
+            for name, part in zip(
+                ("signal_background", "signal"), fit.parts(fit.point), strict=True
+            ):
+                cells = np.full(len(record.region.live), np.nan)
+                cells[fit.spans[i]] = part[fit.likelihood.spans[i]]
+                record.add_bins(name, cells)
+            if len(records) > 1:
+                record.entries["signal"], notes = fit.report(i)
+                record.warnings += notes
+        whole = _together(records, finding.channel)
+        whole.entries["signal"], notes = fit.report()
+        whole.graphs, lost = fit.contours(self.contours, whole.entries["signal"].valid)
+        whole.warnings += notes + lost
+        return whole
+
+
+def _together(records: Sequence[ChannelRecord], leader: int) -> ChannelRecord:
+    """The leading channel's record, with the warnings of all."""
+    if len(records) == 1:
+        return records[0]
+    # Toys count as refitted if all the channels that depend on the data refit them.
+    refits = [record.refit for record in records if record.refit is not None]
+    return replace(
+        records[leader],
+        entries=dict(records[leader].entries),
+        warnings=[f"In {each.name}: {warning}" for each in records for warning in each.warnings],
+        refit=all(refits) if refits else None,
+    )
+
+
+def _pulls(hypotheses: Sequence[Hypothesis]) -> list[Pull]:
+    """The nuisance parameters of the uncertain backgrounds, fitted with no signal."""
+    uncertain = [i for i, each in enumerate(hypotheses) if each.estimator.uncertainty]
+    if not uncertain:
+        return []
+    first = Request(np.zeros(1, np.int64))
+    counts = [hypotheses[i].counts[:, None] for i in uncertain]
+    likelihood = Likelihood(
+        [
+            hypotheses[i].model.function_at(own, first, 0)[0]
+            for i, own in zip(uncertain, counts, strict=True)
         ]
-        return search_digest(self.test, self.toys, observed[:, 0], spectra)
-
-    def _combined(
-        self, examined: Sequence[Examination], observed: Floats, verdict: Verdict | None
-    ) -> Result:
-        assert self.combination is not None
-        parts, warnings = [], []
-        for i, (each, name) in enumerate(zip(examined, self._names(), strict=True)):
-            own = verdict and replace(verdict, rows=verdict.rows[i:])
-            parts.append(
-                _tested(each.sheet, self.test, each.findings, observed[i:], own, name=name)
-            )
-            warnings += [f"In {name}: {warning}" for warning in each.sheet.warnings]
-        leader, t = int(observed[:-1, 0].argmax()), float(observed[-1, 0])
-        finding = examined[leader].findings[0]
-        if self.combination.rule == "sum":  # a product of p-values is not one
-            finding = replace(finding, log_p=None) if t > 0 else Finding()
-        refits = {each.sheet.refit for each in examined}
-        sheet = replace(
-            examined[leader].sheet,
-            warnings=[*warnings, *(verdict.warnings if verdict else ())],
-            refit=False if False in refits else True if True in refits else None,
-        )
-        outcome = Outcome(self.test._settings()["name"], self.test._settings(), t, finding)
-        if verdict:
-            outcome = replace(outcome, toys=verdict.rows[-1], estimate=verdict.estimate)
-        decision = verdict and verdict.decision
-        return record(sheet, outcome, channels=parts, decided_by=leader, sequential=decision)
-
-
-def _tested(
-    sheet: Sheet,
-    test: Test | Hypertest,
-    findings: Sequence[Finding],
-    observed: Floats,
-    verdict: Verdict | None,
-    *,
-    top: bool = False,
-    name: str | None = None,
-) -> Result:
-    """The result of a test whose leaves have the first findings and rows."""
-    settings = test._settings()
-    outcome = Outcome(name or settings["name"], settings, float(observed[0, 0]), findings[0])
-    if verdict is None:
-        return record(sheet, outcome)
-    t, toys = statistic_of(test, observed, verdict.rows)
-    outcome = replace(
-        outcome, t=t, toys=toys, estimate=verdict.estimate if top else counted(t, toys)
     )
-    warnings, members, first, leader = list(verdict.warnings) * top, [], 0, None
-    if isinstance(test, Hypertest):
-        ranks, starts = [], []
-        for member in test.members:
-            own = replace(verdict, rows=verdict.rows[first:])
-            members.append(_tested(sheet, member, findings[first:], observed[first:], own))
-            ranks.append(_rank(*statistic_of(member, observed[first:], own.rows)))
-            starts.append(first)
-            first += len(leaves(member))
-        leader = ranks.index(min(ranks))
-        outcome = replace(
-            outcome,
-            finding=replace(
-                findings[starts[leader] + _leading_leaf(members[leader], test.members[leader])],
-                log_p=-t,
-            ),
-        )
-        if top and ranks[leader][0] == 0:
-            warnings.append(
-                f"No toy exceeds the data in `{members[leader].name}`, so the hypertest's p is "
-                "only an upper limit, set by the number of toys."
-            )
-    return record(
-        replace(sheet, warnings=[*sheet.warnings, *warnings]),
-        outcome,
-        members=members,
-        decided_by=leader,
-        sequential=verdict.decision if top else None,
-    )
-
-
-def _rank(t: float, toys: Floats) -> tuple[int, float]:
-    """How many toys exceed; and, to settle ties, how far beyond their bulk the data lie."""
-    middle, upper = np.quantile(toys, [0.5, 0.9], method="lower")
-    beyond = (t - middle) / (upper - middle) if middle < upper < np.inf else 0.0
-    return counted(t, toys).exceeding, -beyond
-
-
-def _leading_leaf(result: Result, test: Test | Hypertest) -> int:
-    """The index, among a test's leaves, of the one that decided."""
-    if not isinstance(test, Hypertest) or result.decided_by is None:
-        return 0
-    before = sum(len(leaves(member)) for member in test.members[: result.decided_by])
-    return before + _leading_leaf(
-        result.members[result.decided_by], test.members[result.decided_by]
-    )
-
-
-def _require_combinable(examined: Sequence[Examination], combination: Combination) -> None:
-    if combination.rule == "max" or combination.proximity == np.inf:
-        return
-    axes = [each.sheet.region.one_axis("The proximity rule of a sum") for each in examined]
-    gap = max(axis[0] for axis in axes) - min(axis[-1] for axis in axes)
-    if gap >= (combination.proximity or 0) and gap != combination.proximity:
-        ranges = ", ".join(f"{axis[0]:.10g} to {axis[-1]:.10g}" for axis in axes)
-        raise InputError(
-            f"These spectra cannot be combined by their sum: their ranges ({ranges}) have no "
-            "place in common. Put them in the same units, or combine them by their maximum."
-        )
+    spectra = Spectra(np.vstack(counts))
+    solution = likelihood.fit_background(spectra)
+    return [
+        pull if pull.channel is None else pull._replace(channel=uncertain[pull.channel])
+        for pull in likelihood.pulls(spectra, solution.theta[:, 0])
+        if np.isfinite(solution.loss[0])
+    ]

@@ -1,199 +1,277 @@
 """The fit of signal plus background with iminuit, started at the bump."""
 
-import itertools
-import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.background.hypothesis import Hypothesis
 from bumphunt.errors import InputError, nearest
-from bumphunt.inference.fit_report import POOR, floors_of, goodness
-from bumphunt.likelihood.minuit import minimise
-from bumphunt.likelihood.model import Request, loss
+from bumphunt.inference.fit_report import POOR, goodness
+from bumphunt.inference.floating_signal import FloatingSignal
+from bumphunt.inference.signal_start import guesses, thorough_start
+from bumphunt.likelihood.minuit import Minimum, minimise
+from bumphunt.likelihood.model import ParametricModel, Request, loss
 from bumphunt.likelihood.parameters import NamedMinimum, Parameter, finite, unsettled
+from bumphunt.likelihood.profile import Likelihood, Spectra
 from bumphunt.results.reports import SignalReport
 from bumphunt.spectrum import signals
-from bumphunt.spectrum.region import Region
+from bumphunt.statistics.bumphunter import BumpHunter
+from bumphunt.statistics.test import Finding
 
 CONTOUR_SIGMAS = (0.5, 1.0, 2.0)
-_USUAL = {"alpha": 1.5, "n": 5.0}
+
+
+def bump_of(finding: Finding, channels: Sequence[Hypothesis]) -> tuple[float, float]:
+    """Where on the axis to start a signal fit: the test's window, or else the BumpHunter's."""
+    for found in finding, *(finding.leaves() if len(channels) == 1 else ()):
+        if found.corners:
+            edges = channels[found.channel].region.edges[0]
+            return edges[found.corners[0]], edges[found.corners[1]]
+    first = channels[0]
+    edges, scan = first.region.edges[0], BumpHunter(step="half")._scan(first.region)
+    low, high = scan.bins(scan.run(first.counts[:, None], first.live_mean[:, None]))[:, 0]
+    return (edges[low], edges[high]) if high else (edges[0], edges[-1])
 
 
 class SignalFit:
-    """A background's function and a signal. The coordinates are θ, then what floats of the signal.
-
-    `bump` is the bins [low, high) at which to start.
-    """
+    """One signal, with a shape for each channel, and the channels' backgrounds."""
 
     def __init__(
         self,
-        signal: signals.Signal,
-        hypothesis: Hypothesis,
-        region: Region,
-        counts: Floats,
-        bump: tuple[int, int],
+        listed: Sequence[signals.Signal],
+        channels: Sequence[Hypothesis],
+        bump: tuple[float, float],
     ) -> None:
-        edges = region.one_axis("A signal fit")
-        self.signal, self.edges = signal, edges
-        known = signal.parameters
-        self.floating = [n for n in (*signals.shape_names(signal), "events") if n not in known]
-        if "mean" in known:
-            signals.require_inside(signal, (edges,))
-            cell = min(int(np.searchsorted(edges, known["mean"], "right")), len(counts)) - 1
-            bump = (
-                bump
-                if bump[0] <= cell < bump[1]
-                else (max(0, cell - 2), min(len(counts), cell + 3))
-            )
-        elif signal.shape == "histogram":
-            cell = int((signals.fractions(signal, (edges,)) / np.diff(edges)).argmax())
+        self.channels = channels
+        self.edges = [channel.region.one_axis("A signal fit") for channel in channels]
+        self.signal = FloatingSignal(listed, self.edges)
+        bump = self._near_mean(bump)
+        chosen = [self._function(i, bump) for i in range(len(channels))]
+        #: The cells of each channel that are fitted.
+        self.spans = [span for _, span in chosen]
+        ends = np.cumsum([0, *(len(channel.counts) for channel in channels)])
+        cells = [np.arange(ends[i], ends[i + 1])[span] for i, span in enumerate(self.spans)]
+        self.likelihood = Likelihood([f for f, _ in chosen], self.signal, np.concatenate(cells))
+        self.spectra = Spectra(np.concatenate([channel.counts for channel in channels])[:, None])
+
+        theta = self._background([channel.request for channel in channels])
+        self.point, steps = guesses(self.likelihood, self.signal, self.spectra, theta, bump)[0]
+        self.minimum: Minimum | None = None
+        if len(self.point):
+            self.minimum = minimise(self.likelihood.cost(self.spectra), self.point, np.diag(steps))
+            self.point = self.minimum.point
+            if not self.minimum.valid or (self._goodness()[2] or 0) < POOR:
+                self._try_harder(theta, bump)
+
+    def _near_mean(self, bump: tuple[float, float]) -> tuple[float, float]:
+        """The bump; or, if the signal's mean is held elsewhere, the bins around that."""
+        mean, edges = signals.common_mean(self.signal.signals), self.edges[0]
+        if mean is None:
+            return bump
+        for signal, own in zip(self.signal.signals, self.edges, strict=True):
+            signals.require_inside(signal, (own,))
+        cell = _cell_of(mean, edges)
+        if bump[0] <= edges[cell] < bump[1]:
+            return bump
+        return edges[max(0, cell - 2)], edges[min(len(edges) - 1, cell + 3)]
+
+    def _function(self, i: int, bump: tuple[float, float]) -> tuple[ParametricModel, slice]:
+        """A channel's background function at the signal, and the cells that it spans."""
+        signal, channel, edges = self.signal.signals[i], self.channels[i], self.edges[i]
+        if "mean" in signal.parameters:
+            cell = _cell_of(signal.parameters["mean"], edges)
+        elif signals.shape_names(signal):
+            cell = (_cell_of(bump[0], edges) + _cell_of(np.nextafter(bump[1], -np.inf), edges)) // 2
         else:
-            cell = (bump[0] + bump[1] - 1) // 2
-        request = hypothesis.request or Request(np.zeros(1, np.int64))
-        self.function, self.span = hypothesis.fitter.function_at(counts[:, None], request, cell)
-        self.counts, self.live = counts[self.span], region.live[self.span]
-        omit = None if request.omit is None else request.omit - (self.span.start or 0)
-        theta = self.function.fit(self.counts[:, None], Request(request.columns, omit)).theta[:, 0]
+            cell = int((signals.fractions(signal, (edges,)) / np.diff(edges)).argmax())
+        request = channel.request or Request(np.zeros(1, np.int64))
+        return channel.model.function_at(channel.counts[:, None], request, cell)
 
-        floors = signals.SHAPES[signal.shape].floors if signal.shape in signals.SHAPES else {}
-        self.floors = np.array([floors.get(name, -math.inf) for name in self.floating])
-        self.floors[np.isinf(self.floors)] = np.nan
-        start, steps = self._start(np.nan_to_num(theta), edges[bump[0]], edges[bump[1]])
-        self.fitted = None
-        if len(start):
-            self.fitted = NamedMinimum(
-                minimise(self._cost, start, np.diag(steps)),
-                (*self._background_names(), *self.floating),
-                self._natural,
-                np.append(floors_of(self.function), self.floors),
+    def _background(self, requests: Sequence[Request | None]) -> Floats:
+        """θ of the backgrounds alone, each fitted without the bins that its request omits."""
+        theta = np.zeros(self.likelihood.background_size)
+        for i, (function, request) in enumerate(
+            zip(self.likelihood.functions, requests, strict=True)
+        ):
+            span = self.spans[i]
+            omit = (
+                None
+                if request is None or request.omit is None
+                else request.omit - (span.start or 0)
             )
-        self.point = self.fitted.minimum.point if self.fitted else start
+            counts = self.channels[i].counts[span, None]
+            found = function.fit(counts, Request(np.zeros(1, np.int64), omit)).theta[:, 0]
+            theta[self.likelihood.indices[i]] = np.nan_to_num(found)
+        return theta
 
-    def _background_names(self) -> list[str]:
-        taken = (*signals.shape_names(self.signal), "events")
-        return [f"background_{name}" if name in taken else name for name in self.function.names]
-
-    def _natural(self, point: Floats) -> Floats:
-        size = self.function.size
-        return np.concatenate([self.function.natural(point[:size]), point[size:]])
-
-    def _values(self, point: Floats) -> dict[str, float]:
-        own = zip(self.floating, self.floors, point[self.function.size :].tolist(), strict=True)
-        values = {
-            name: x if math.isnan(floor) else float(floor) + math.exp(min(max(x, -30), 30))
-            for name, floor, x in own
-        }
-        return signals.complete(self.signal, **values)
+    def _try_harder(self, theta: Floats, bump: tuple[float, float]) -> None:
+        """A large peak distorts the background's own fit, so try one without it and its tails."""
+        assert self.minimum is not None
+        around = np.array(bump) + np.array([-0.5, 0.5]) * (bump[1] - bump[0])
+        without = [
+            Request(np.zeros(1, np.int64), np.searchsorted(e, around).clip(1, len(e) - 2)[:, None])
+            for e in self.edges
+        ]
+        thetas = [theta, self._background(without)]
+        start, frame, value = thorough_start(
+            self.likelihood, self.signal, self.spectra, thetas, bump
+        )
+        if self.minimum.valid and value > self.minimum.value - 0.01:
+            return
+        minimum = minimise(self.minimum.cost, start, frame)
+        if minimum.value < self.minimum.value + 0.01 * minimum.valid:
+            self.minimum, self.point = minimum, minimum.point
 
     def parts(self, point: Floats) -> tuple[Floats, Floats]:
-        """The background and the signal in each cell of the span."""
-        values = self._values(point)
-        shares = signals.fractions(self.signal, (self.edges,), **values)[self.span]
-        return self.function.expected(point[: self.function.size]), values["events"] * shares
+        """The background and the signal in each fitted cell, one channel after another."""
+        return self.likelihood.expected(self.spectra, point)[:2]
 
-    def _cost(self, point: Floats) -> float:
-        background, signal = self.parts(point)
-        return float(loss(self.counts, (background + signal) * self.live, self.live))
+    def named(self, channel: int | None = None) -> NamedMinimum | None:
+        """The minimum, with the names that one channel gives to its parameters, or that all do.
 
-    def _start(self, theta: Floats, low: float, high: float) -> tuple[Floats, Floats]:
-        """The best of a few positions and widths across the bump, and rough errors."""
-        background = np.maximum(self.function.expected(theta), 1e-290)
-        width = high - low
-        guesses: dict[str, Any] = {
-            "mean": np.linspace(low, high, 9)[1:-1],
-            **{n: [v] for n, v in _USUAL.items()},
-        }
-        shape = [name for name in self.floating if name != "events"]
-        candidates, seen = [], 0.0
-        for values in itertools.product(
-            *(guesses.get(n, width * np.array([0.15, 0.3, 0.6])) for n in shape)
-        ):
-            given = dict(zip(shape, values, strict=True))
-            shares = signals.fractions(self.signal, (self.edges,), **given)[self.span] * self.live
-            seen = max(seen, shares.sum())
-            weights = shares / (background + 0.5 * self.counts + 0.1)
-            information = max(float(weights @ shares), 1e-300)
-            events = weights @ (self.counts - background) / information
-            # A yield so negative that a bin expects less than nothing has no likelihood.
-            given["events"] = max(events, -0.5 / max((shares / background).max(), 1e-300))
-            own = np.array([given[name] for name in self.floating])
-            with np.errstate(invalid="ignore"):
-                point = np.append(
-                    theta, np.where(np.isnan(self.floors), own, np.log(own - self.floors))
-                )
-            errors = {"mean": width / 10, "events": information**-0.5}
-            steps = np.append(
-                np.ones(len(theta)), [errors.get(name, 0.2) for name in self.floating]
+        For all channels, `events` is the sum of their yields.
+        """
+        if self.minimum is None:
+            return None
+        likelihood, k = self.likelihood, self.likelihood.background_size
+        taken = {"events", *(n for each in self.signal.signals for n in signals.shape_names(each))}
+        owners = [*likelihood.names[:k], *self.signal.floating]
+        names = [
+            (f"background_{name}" if i < k and name in taken else name)
+            + (
+                ""
+                if who in (None, channel) or len(self.channels) == 1
+                else f" of channel {who + 1}"
             )
-            candidates.append((self._cost(point), point, steps))
-        signals.require_inside(self.signal, (self.edges,), seen)
-        return min(candidates, key=lambda candidate: candidate[0])[1:]
+            for i, (who, name) in enumerate(owners)
+        ]
+        floors = np.append(np.full(k, np.nan), self.signal.floors)
+        for function, index in zip(likelihood.functions, likelihood.indices, strict=True):
+            if function.scale is not None:
+                floors[index[function.scale]] = 0.0
+        mixing = np.eye(len(names))
+        if yields := [k + i for i, name in enumerate(self.signal.names) if name == "events"]:
+            if channel is None:
+                names[yields[0]], mixing[yields[0], yields] = "events", 1.0
+            elif self.signal.shares is not None:
+                mixing[yields[0], yields[0]] = self.signal.shares[channel]
+        return NamedMinimum(self.minimum, names, partial(self._natural, mixing), floors)
 
-    def parameter(self, name: str) -> Parameter:
-        if self.fitted is None or name not in self.fitted.names:
-            value = self._values(self.point)[name]
+    def _natural(self, mixing: Floats, point: Floats) -> Floats:
+        natural = np.array(point)
+        for function, index in zip(self.likelihood.functions, self.likelihood.indices, strict=True):
+            natural[index] = function.natural(point[index])
+        k = self.likelihood.background_size
+        natural[k:] = mixing[k:, k:] @ point[k:]
+        return natural
+
+    def parameter(self, name: str, channel: int | None = None) -> Parameter:
+        named = self.named(channel)
+        if named is None or name not in named.names:
+            own = self.point[self.likelihood.background_size :]
+            value = float(self.signal.parameters(own, channel or 0)[name])
             return Parameter(value, value, value)
-        found = self.fitted.parameter(name)
+        found = named.parameter(name)
         if name == "mean":  # an interval that leaves the range has not been measured
-            low = found.low if found.low is not None and found.low >= self.edges[0] else None
-            high = found.high if found.high is not None and found.high <= self.edges[-1] else None
+            first, last = min(e[0] for e in self.edges), max(e[-1] for e in self.edges)
+            low = found.low if found.low is not None and found.low >= first else None
+            high = found.high if found.high is not None and found.high <= last else None
             found = replace(found, low=low, high=high)
         return found
 
-    def report(self, wanted: Sequence[str] = ()) -> tuple[SignalReport, list[str]]:
+    def _goodness(self, channel: int | None = None) -> tuple[float | None, int, float | None]:
+        """The deviance, its degrees of freedom and its p, of all channels or of one."""
+        likelihood, mean = self.likelihood, np.add(*self.parts(self.point))
+        used, deviance = likelihood.live.copy(), likelihood.cost(self.spectra)(self.point)
+        free = [not each.precision for each in likelihood.constraints]
+        owners = [*likelihood.names[: likelihood.background_size], *self.signal.floating]
+        if channel is not None:
+            used[:] = False
+            used[likelihood.spans[channel]] = likelihood.functions[channel].live
+            deviance = float(loss(self.spectra.counts[likelihood.cells, 0], mean * used, used))
+            free = [f and who == channel for f, (who, _) in zip(free, owners, strict=True)]
+        p = goodness(deviance, mean[used], sum(free)) if np.isfinite(deviance) else None
+        return finite(deviance), int(used.sum()) - sum(free), p
+
+    def report(
+        self, channel: int | None = None, wanted: Sequence[str] = ()
+    ) -> tuple[SignalReport, list[str]]:
         """With warnings. `wanted` limits the background's parameters, since MINOS is slow."""
-        own = {name: self.parameter(name) for name in (*signals.shape_names(self.signal), "events")}
+        signal, named = self.signal.signals[channel or 0], self.named(channel)
+        names, floating = signals.shape_names(signal), named.names if named else ()
+        if channel is None and len(self.channels) > 1:
+            names = names[:1]
+        own = {name: self.parameter(name, channel) for name in (*names, "events")}
         events = own["events"]
-        if "events" in self.floating and (events.low or 0) <= 0 <= (events.high or 0):
+        faint = "events" in floating and (events.low or 0) <= 0 <= (events.high or 0)
+        if faint and channel is None:
             # With a yield of 0 every shape fits alike, so the likelihood is flat in the others.
-            own |= {n: Parameter(own[n].value, None, None) for n in self.floating if n != "events"}
-        background = {name: self.parameter(name) for name in wanted or self._background_names()}
-        warnings = []
-        if self.fitted and not self.fitted.minimum.valid:
-            warnings.append(
-                "The signal fit failed: MIGRAD found no valid minimum, so MINOS has no intervals. "
-                "There may be no signal to fit; try holding its mean or its width."
-            )
-        elif names := unsettled(own):
-            warnings.append(
-                f"The signal fit failed: MINOS found no whole interval for {names}. The likelihood "
-                "is flat, or at a limit, as it is where there is no signal; try holding its mean "
-                "or its width."
-            )
+            own |= {n: Parameter(own[n].value, None, None) for n in names if n in floating}
+        listed = floating[: self.likelihood.background_size]
+        wanted = wanted or [name for name in listed if " of channel " not in name]
+        background = {name: self.parameter(name, channel) for name in wanted}
+
+        warnings = self._failure(own, floating)
         valid = not warnings
-        if valid and (names := unsettled(background)):
+        if valid and (lost := unsettled(background)):
             warnings.append(
-                f"In the signal fit, MINOS found no whole interval for the background's {names}."
+                f"In the signal fit, MINOS found no whole interval for the background's {lost}."
             )
-        deviance, (smooth, peak) = finite(self._cost(self.point)), self.parts(self.point)
-        ndf = int(self.live.sum()) - len(self.point)
-        p = (
-            None
-            if deviance is None
-            else goodness(deviance, (smooth + peak)[self.live], len(self.point))
-        )
-        if valid and p is not None and p < POOR:
+        deviance, ndf, p = self._goodness(channel)
+        if valid and channel is None and p is not None and p < POOR:
             warnings.append(
                 f"POOR FIT: signal plus background does not describe the data (deviance "
                 f"{deviance:.1f} for {ndf} degrees of freedom), so the yield and its interval are "
-                "not to be trusted. Try another shape, or let more of it float."
+                "not to be trusted. Try another shape or background, or let more of it float."
             )
-        if valid and abs(peak[self.live].sum()) < 0.5 * abs(events.value or 0):
+        seen = self.parts(self.point)[1][self.likelihood.live].sum()
+        if valid and channel is None and abs(seen) < 0.5 * abs(events.value or 0):
             warnings.append(
-                f"Only {peak[self.live].sum() / (events.value or 1):.1%} of the signal lies in the "
-                "fitted bins, and `events` counts all of it. Is its width in the axis's units?"
+                f"Only {seen / (events.value or 1):.1%} of the signal lies in the fitted bins, and "
+                "`events` counts all of it. Is its width in the axis's units?"
             )
-        return SignalReport(self.signal.shape, own, background, deviance, ndf, p, valid), warnings
+        return SignalReport(signal.shape, own, background, deviance, ndf, p, valid), warnings
+
+    def _failure(self, own: dict[str, Parameter], floating: Sequence[str]) -> list[str]:
+        """Why the fit's numbers do not hold, if they do not, with advice that fits the case."""
+        if self.minimum and not self.minimum.valid:
+            what = "MIGRAD found no valid minimum, so MINOS has no intervals"
+        elif lost := unsettled(own):
+            what = f"MINOS found no whole interval for {lost}"
+        else:
+            return []
+        assert self.minimum is not None
+        null = self.likelihood.fit_background(self.spectra).loss[0]
+        z = max(null - self.minimum.value, 0) ** 0.5
+        tail = [name for name in ("alpha", "n") if name in floating]
+        if z < 5:
+            advice = "There may be no signal to fit; try holding its mean or its width."
+        elif (self._goodness()[2] or 0) < POOR:
+            advice = (
+                f"The peak is clear (about {z:.0f}σ), but this shape on this background does not "
+                "describe the data. Try another shape or background, or a narrower range."
+            )
+        elif tail:
+            advice = (
+                f"The peak is clear (about {z:.0f}σ), but the data do not determine its tail. Hold "
+                f"{' or '.join(tail)}, as in crystalball:n=5, or fit a Gaussian."
+            )
+        else:
+            advice = (
+                f"The peak is clear (about {z:.0f}σ), but its shape is not determined. If it is "
+                "narrower than a bin, hold its width or use finer bins."
+            )
+        return [f"The signal fit failed: {what}. {advice}"]
 
     def contours(
         self, pairs: Sequence[Sequence[str]], valid: bool
     ) -> tuple[dict[str, Floats], list[str]]:
         """The curves by their names in a result, and warnings of those that could not be found."""
-        names, curves, lost = self.fitted.names if self.fitted else (), {}, []
+        named = self.named()
+        names, curves, lost = named.names if named else (), {}, []
         for pair in pairs:
             if isinstance(pair, str) or len(pair) != 2 or pair[0] == pair[1]:
                 raise InputError(
@@ -205,9 +283,9 @@ class SignalFit:
                         f"No contour of `{name}`: what floats in the signal fit is "
                         f"{', '.join(names) or 'nothing'}." + nearest(str(name), names)
                     )
-            for sigmas in CONTOUR_SIGMAS if self.fitted and valid else ():
-                assert self.fitted is not None
-                curve = self.fitted.contour(pair[0], pair[1], sigmas)
+            for sigmas in CONTOUR_SIGMAS if named and valid else ():
+                assert named is not None
+                curve = named.contour(pair[0], pair[1], sigmas)
                 if curve is None:
                     lost.append(
                         f"The {sigmas:g}σ contour of {pair[0]} and {pair[1]} does not close."
@@ -215,3 +293,7 @@ class SignalFit:
                 else:
                     curves[f"contour/{pair[0]}/{pair[1]}/{sigmas:g}"] = curve
         return curves, lost
+
+
+def _cell_of(position: float, edges: Floats) -> int:
+    return int(np.clip(np.searchsorted(edges, position, "right") - 1, 0, len(edges) - 2))

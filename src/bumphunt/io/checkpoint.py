@@ -75,7 +75,7 @@ class Checkpoint:
         self._require_seed(header)
 
     @contextmanager
-    def open(self, digest: str) -> Iterator[Journal]:
+    def open(self, digest: str, correction: str | None = None) -> Iterator[Journal]:
         """Give the kept toys of the search that has this digest, and keep those that follow."""
         new = _Header(self.seed, hashlib.sha256(digest.encode()).digest())
         with writing(self.path):
@@ -88,10 +88,7 @@ class Checkpoint:
                 header = _read_header(file.read(_HEADER_SIZE), self.path)
                 self._require_seed(header)
                 if header and header.digest != new.digest:
-                    raise InputError(
-                        f"The checkpoint `{self.path}` is from other inputs or settings. Repeat "
-                        "the search that wrote it, or name another checkpoint."
-                    )
+                    raise _foreign(self.path, correction)
                 records = _verified(file, header, self.path) if header else []
             log = _Log(file, self.path, header or new, records)
             log.start(fresh=header is None)
@@ -222,6 +219,19 @@ def _read(file: io.FileIO, offset: int, size: int, path: Destination) -> bytes:
             raise _damaged(path, "it is truncated")
         content += more
     return content
+
+
+def _foreign(path: Destination, correction: str | None) -> InputError:
+    if correction is None:
+        return InputError(
+            f"The checkpoint `{path}` is from other inputs or settings. Repeat the search that "
+            "wrote it, or name another checkpoint."
+        )
+    return InputError(
+        f"The checkpoint `{path}` is from other inputs or settings, or from before a correction: "
+        f"{correction}, so toys from before it have another statistic. The file was left as it "
+        "is; name another checkpoint."
+    )
 
 
 def _damaged(path: Destination, reason: str) -> InputError:

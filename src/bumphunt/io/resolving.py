@@ -1,5 +1,6 @@
 """Reads the sources that users give in the place of histograms, wherever those may stand."""
 
+from collections.abc import Sequence
 from os import PathLike
 from typing import Any
 
@@ -50,14 +51,15 @@ def read_signal(given: Any) -> Signal:
     return Signal(read_histogram(signal._source), **signal.parameters)
 
 
-def read_test(test: Any, signal: Signal | None) -> Test | Hypertest:
-    """The test. One that is merely named "template" seeks the signal's shape."""
+def read_test(test: Any, signals: Sequence[Signal]) -> Test:
+    """The test. One that is merely named "template" seeks these signals, one for each channel."""
     if isinstance(test, Hypertest):
-        return Hypertest(*(read_test(member, signal) for member in test.members))
+        return Hypertest(*(read_test(member, signals) for member in test.members))
     if isinstance(test, list | tuple):
-        return as_test([read_test(member, signal) for member in test])
+        return as_test([read_test(member, signals) for member in test])
     if isinstance(test, Template):
-        return Template(read_signal(test.signal))
-    if isinstance(test, str) and test.strip().lower() == Template._name and signal is not None:
-        return Template(signal)
+        listed = test.signal if isinstance(test.signal, tuple) else [test.signal]
+        return Template([read_signal(signal) for signal in listed])
+    if isinstance(test, str) and test.strip().lower() == Template._name and signals:
+        return Template(signals)
     return as_test(test)

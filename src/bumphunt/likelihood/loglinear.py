@@ -1,6 +1,6 @@
 """Models whose logarithm is linear in their parameters, as nearly all in use are."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,6 @@ from bumphunt.errors import InputError
 from bumphunt.likelihood.model import Density, ParametricModel, Request
 from bumphunt.likelihood.newton import Design, Solution, solve
 from bumphunt.likelihood.quadrature import Quadrature, bin_centres, wide_bins
-from bumphunt.spectrum.expectation import Profile
 
 
 @dataclass(eq=False)
@@ -57,23 +56,36 @@ class LogLinearModel(ParametricModel):
             start=request.start,
         )
 
-    def profile(self) -> Profile:
-        return self._profile
+    def _nodes(self, theta: Floats) -> Floats:
+        logs = self.design.offset + np.einsum("fa,na->fn", theta, self.design.basis)
+        return np.asarray(np.exp(np.clip(logs, -300, 300)))
 
-    def _profile(self, counts: Floats, shapes: Floats) -> Floats:
-        null = self.fit(counts, Request(np.arange(counts.shape[1])))
-        # Only where the likelihood rises with the first bit of signal is there a fit to make.
-        slope = np.einsum("cp,ct->pt", shapes, counts / np.maximum(null.mean, 1e-290) - 1)
-        position, toy = np.nonzero(slope > 0)
-        full = solve(
-            self.design, counts, toy, start=null.theta, signals=(shapes, position), means=False
-        )
-        ratios = np.zeros(slope.shape)
-        with np.errstate(invalid="ignore"):
-            gain = np.maximum(0, null.loss[toy] - full.loss) / 2
-        ratios[position, toy] = np.where(np.isinf(full.loss), np.inf, gain)
-        ratios[:, np.isinf(null.loss)] = np.inf
-        return ratios
+    def means(self, theta: Floats) -> Floats:
+        return np.add.reduceat(self._nodes(theta), self.design.first[:-1], axis=1)
+
+    def linearised(self, theta: Floats) -> tuple[Floats, Floats]:
+        nodes, first = self._nodes(theta), self.design.first[:-1]
+        mean = np.add.reduceat(nodes, first, axis=1)
+        slopes = np.add.reduceat(nodes[:, None] * self.design.basis.T, first, axis=2)
+        return mean, slopes / mean[:, None]
+
+
+def joined_design(functions: Sequence[ParametricModel]) -> Design | None:
+    """Several channels as one log-linear model, if each is one and has no constraints."""
+    designs = [f.design for f in functions if isinstance(f, LogLinearModel) and not f.constraints]
+    if len(designs) < len(functions):
+        return None
+    nodes = np.cumsum([0, *(len(design.offset) for design in designs)])
+    sizes = np.cumsum([0, *(design.basis.shape[1] for design in designs)])
+    basis = np.zeros((nodes[-1], sizes[-1]))
+    for i, design in enumerate(designs):
+        basis[nodes[i] : nodes[i + 1], sizes[i] : sizes[i + 1]] = design.basis
+    return Design(
+        np.concatenate([[0], *(nodes[i] + design.first[1:] for i, design in enumerate(designs))]),
+        np.concatenate([design.offset for design in designs]),
+        basis,
+        np.concatenate([design.live for design in designs]),
+    )
 
 
 def _whitening(basis: Floats, weights: Floats) -> Floats:

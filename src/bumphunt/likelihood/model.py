@@ -2,17 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats, Ints
 from bumphunt.compiled import kernel
+from bumphunt.likelihood.constraints import Constraint
 from bumphunt.likelihood.minuit import Cost, jacobian, minimise
 from bumphunt.likelihood.newton import Solution
 from bumphunt.likelihood.poisson import half_deviance
-from bumphunt.spectrum.expectation import Profile
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +62,18 @@ def loss(counts: Floats, mean: Floats, used: Bools, neyman: bool = False) -> Flo
     return out
 
 
+@dataclass(frozen=True, eq=False)
+class Alternative:
+    """A function that a likelihood with a signal may take for its background."""
+
+    function: "ParametricModel"
+    #: The cells that it covers.
+    span: slice = field(default_factory=lambda: slice(None))
+    #: What taking it adds to the deviance, for each signal shape and spectrum (or for all alike).
+    #: Infinite where it is not to be taken.
+    price: Floats | float = 0.0
+
+
 class Model(ABC):
     #: What a result calls it.
     name: str
@@ -81,6 +93,10 @@ class Model(ABC):
     ) -> "tuple[ParametricModel, slice]":
         """For a single fit: the function that gives this cell's mean, and the cells it spans."""
 
+    @abstractmethod
+    def alternatives(self, counts: Floats, shapes: Floats) -> list[Alternative]:
+        """The functions to fit together with these signals, of shape (signals, cells)."""
+
     def errors(self, counts: Floats, request: Request) -> Floats:
         """For a single fit: one standard deviation of each cell's mean."""
         function = self.function_at(counts, request, 0)[0]
@@ -99,6 +115,12 @@ class ParametricModel(Model):
     names: tuple[str, ...]
     #: The one that multiplies the function or its main term, if any; `natural` gives its log.
     scale: int | None
+    #: One for each parameter, or none if all are free.
+    constraints: tuple[Constraint, ...] = ()
+    #: The relative variance of each cell's own factor, if the cells have such factors.
+    bin_variances: Floats | None = None
+    #: Whether ln(mean) is far from linear in θ, so that the likelihood has bent valleys.
+    bent: bool = False
 
     @abstractmethod
     def expected(self, theta: Floats) -> Floats:
@@ -109,7 +131,18 @@ class ParametricModel(Model):
         """The parameters. Each moves with the coordinate of its own index."""
 
     @abstractmethod
-    def profile(self) -> Profile: ...
+    def linearised(self, theta: Floats) -> tuple[Floats, Floats]:
+        """For θ of shape (fits, parameters): the means, and the slopes of their logarithms.
+
+        Their shapes are (fits, cells) and (fits, parameters, cells).
+        """
+
+    def means(self, theta: Floats) -> Floats:
+        """The first of those alone."""
+        return self.linearised(theta)[0]
+
+    def alternatives(self, counts: Floats, shapes: Floats) -> list[Alternative]:
+        return [Alternative(self)]
 
     @abstractmethod
     def _fit_batch(self, counts: Floats, request: Request) -> Solution: ...

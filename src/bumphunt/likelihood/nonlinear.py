@@ -7,12 +7,10 @@ import numpy as np
 
 from bumphunt.arrays import Bools, Floats
 from bumphunt.errors import InputError
-from bumphunt.likelihood.loglinear import LogLinearModel
 from bumphunt.likelihood.minuit import jacobian
 from bumphunt.likelihood.model import Density, ParametricModel, Request, loss
 from bumphunt.likelihood.newton import Solution
 from bumphunt.likelihood.quadrature import Quadrature, bin_centres, wide_bins
-from bumphunt.spectrum.expectation import Profile
 
 _ROUNDS = 120
 
@@ -112,35 +110,36 @@ class NonlinearModel(ParametricModel):
     origin: Floats
     frame: Floats
 
+    bent = True
+
     def __post_init__(self) -> None:
         self.name, self.names, self.scale = self.model.name, self.model.names, self.model.scale
         self.size = len(self.names)
         self.cost = len(self.rule.nodes) * (4 + self.size) / 6
 
-    def _means(self, theta: Floats) -> Floats:
+    def means(self, theta: Floats) -> Floats:
         points = self.origin + np.einsum("ab,tb->ta", self.frame, theta)
         with np.errstate(all="ignore"):
             return self.rule.integrate(self.model.density(self.rule.nodes, points))
 
     def expected(self, theta: Floats) -> Floats:
-        return np.asarray(self._means(theta[None])[0])
+        return np.asarray(self.means(theta[None])[0])
 
     def natural(self, theta: Floats) -> Floats:
         return self.model.natural(self.origin + self.frame @ theta)
 
-    def profile(self) -> Profile:
-        """Profiles the log-linear family that touches this one at the data's fit."""
-        zero = np.zeros(self.size)
-        mean = np.maximum(self.expected(zero), 1e-290)
-        basis = jacobian(self.expected, zero, np.eye(self.size)) / mean[:, None]
-        return LogLinearModel.around(mean, self.live, basis).profile()
+    def linearised(self, theta: Floats) -> tuple[Floats, Floats]:
+        mean = self.means(theta)
+        steps = [self.means(theta + e) - self.means(theta - e) for e in 1e-4 * np.eye(self.size)]
+        slopes = np.nan_to_num(np.stack(steps, axis=1) / 2e-4, posinf=0, neginf=0)
+        return mean, slopes / np.maximum(mean, 1e-290)[:, None]
 
     def _propose(
         self, theta: Floats, mean: Floats, counts: Floats, weights: Floats, damping: Floats
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """A step; the fall in loss that it promises; that of an undamped step; and gradient²."""
         eye = np.eye(self.size)
-        slopes = np.stack([self._means(theta + 1e-5 * e) - mean for e in eye], axis=1)
+        slopes = np.stack([self.means(theta + 1e-5 * e) - mean for e in eye], axis=1)
         slopes = np.nan_to_num(slopes * 1e5, posinf=0, neginf=0)
         weighted = slopes * weights[:, None]
         curvature = np.einsum("tac,tbc->tab", weighted, slopes)
@@ -155,7 +154,7 @@ class NonlinearModel(ParametricModel):
         # Valleys are bent, so the step is bent too, until the means go where it aimed them.
         aim = mean + np.einsum("tac,ta->tc", slopes, straight)
         for _ in range(3):
-            miss = np.nan_to_num(aim - self._means(theta + step), posinf=0, neginf=0)
+            miss = np.nan_to_num(aim - self.means(theta + step), posinf=0, neginf=0)
             step = step + solve(np.einsum("tac,tc->ta", weighted, miss), damping)
         falls = [(gradient * s).sum(axis=1) for s in (straight, solve(gradient, 1e-5 + 0 * least))]
         return step, falls[0], falls[1], (gradient**2).sum(axis=1)
@@ -163,7 +162,7 @@ class NonlinearModel(ParametricModel):
     def _fit_batch(self, counts: Floats, request: Request) -> Solution:
         d, used = np.ascontiguousarray(counts[:, request.columns].T), request.used(self.live)
         theta = np.zeros((len(d), self.size))
-        mean = self._means(theta)
+        mean = self.means(theta)
         value = loss(d, mean, used, request.neyman)
         earlier, damping, converged = value.copy(), np.full(len(d), 1e-2), np.zeros(len(d), bool)
         active = np.flatnonzero(np.isfinite(value))
@@ -176,7 +175,7 @@ class NonlinearModel(ParametricModel):
                 step, promised, left, slope = self._propose(
                     theta[active], mean[active], d[active], weights, damping[active]
                 )
-            trial = self._means(theta[active] + step)
+            trial = self.means(theta[active] + step)
             new = loss(d[active], trial, used[active], request.neyman)
             gained = value[active] - new
             better = active[gained > 0]

@@ -66,8 +66,8 @@ def _stirling_rest(n: float) -> float:
 
 @subroutine
 def log_mass(d: float, b: float) -> float:
-    """ln of the Poisson probability of exactly d, a whole number, where b > 0 is expected."""
-    if d < len(_LOG_FACTORIAL):
+    """ln of the Poisson probability of exactly d, where b > 0 is expected."""
+    if d < len(_LOG_FACTORIAL) and d == int(d):
         return d * math.log(b) - b - float(_LOG_FACTORIAL[int(d)])
     return -half_deviance(d, b) - 0.5 * math.log(2 * math.pi * d) - _stirling_rest(d)
 
@@ -154,7 +154,10 @@ def log_tail(d: float, b: float, relative_variance: float) -> float:
     if not b > 0:
         return 0.0
     if relative_variance * b < 1e-14:
-        return log_poisson_tail(d, b, 1.0 if d >= b else -1.0)
+        if d >= b or d >= 60 or d == int(d):
+            return log_poisson_tail(d, b, 1.0 if d >= b else -1.0)
+        # The sum downward from a fractional d does not end. The Poisson law is this limit.
+        relative_variance = 1e-14 / b
     y = 1 / (1 + relative_variance * b)
     x = relative_variance * b * y
     if d >= b:
@@ -174,8 +177,8 @@ def log_tails(
     """`log_tail` over arrays."""
     arrays = np.broadcast_arrays(observed, expected, relative_variance)
     out = np.empty(arrays[0].shape)
-    d, b, flat_blur = (np.array(array, dtype=float).ravel() for array in arrays)
-    _log_tails(d, b, flat_blur, out.reshape(-1))
+    d, b, variance = (np.array(array, dtype=float).ravel() for array in arrays)
+    _log_tails(d, b, variance, out.reshape(-1))
     return out
 
 

@@ -13,7 +13,8 @@ class FitReport:
 
     `deviance`, `ndf` and the goodness of fit `p` are of the bins that entered it. A sliding fit
     has no single set of `parameters`, and its `ndf` is the effective one. `selection` is the table
-    behind a choice of function, and `steps` are those of ATLAS's omission.
+    behind a choice of function, and `steps` are those of ATLAS's omission. `rule` is the omission
+    rule that took effect, which is `none` where the test has no window to leave out.
     """
 
     model: str
@@ -26,6 +27,7 @@ class FitReport:
     valid: bool
     selection: tuple[Candidate, ...] = ()
     steps: tuple[Step, ...] = ()
+    rule: str | None = None
 
 
 @dataclass(frozen=True)
@@ -44,3 +46,17 @@ class SignalReport:
     ndf: int
     p: float | None
     valid: bool
+
+
+@dataclass(frozen=True)
+class Nuisance:
+    """An uncertainty of a given background after a fit, in units of its size before the fit.
+
+    The fit is the template test's best; for another test, that of the background alone. `channel`
+    names the one of several channels that it belongs to, and is None if they share it.
+    """
+
+    name: str
+    pull: float
+    error: float
+    channel: str | None = None

@@ -13,12 +13,12 @@ from bumphunt.background.atlas import Step
 from bumphunt.background.selection import Candidate
 from bumphunt.errors import InputError, whole_number
 from bumphunt.likelihood.parameters import Parameter
+from bumphunt.likelihood.uncertain import Uncertainty
 from bumphunt.results import summary
-from bumphunt.results.reports import FitReport, SignalReport
-from bumphunt.spectrum.expectation import Uncertainty
-from bumphunt.toys.null import Null, counts_of
+from bumphunt.results.reports import FitReport, Nuisance, SignalReport
 from bumphunt.toys.plain import Decision
 from bumphunt.toys.pvalue import GlobalP
+from bumphunt.toys.source import ToySource, counts_of
 
 if TYPE_CHECKING:
     import hist
@@ -33,7 +33,7 @@ class Window:
 
     low: float
     high: float
-    observed: int
+    observed: int | float
     expected: float
     y: tuple[float, float] | None = None
 
@@ -151,6 +151,11 @@ class Result:
         )
 
     @property
+    def nuisances(self) -> tuple[Nuisance, ...]:
+        """The uncertainties of a given background, with their pulls."""
+        return tuple(Nuisance(**each) for each in self._record.get("nuisances", ()))
+
+    @property
     def decided_by(self) -> int | None:
         """The index of the member with the smallest p, or of the channel with the largest t."""
         return self._record["decided_by"]  # type: ignore[no-any-return]
@@ -196,11 +201,11 @@ class Result:
             np.array(h0["uncertainty"]["variances"]),
             h0["uncertainty"]["norm_error"],
             np.reshape(h0["uncertainty"]["shifts"], (-1, 2, len(mean))),
+            tuple(h0["uncertainty"].get("names", ())),
         )
         counts = np.zeros(inside.shape)
-        counts[inside] = counts_of(Null(mean, uncertainty, h0["seed"]).source().draw(index, 1))[
-            :, 0
-        ]
+        source = ToySource(mean, uncertainty, h0["seed"], self.seed)
+        counts[inside] = counts_of(source.sampler().draw(index, 1))[:, 0]
         return self._histogram(counts)
 
     def _histogram(self, values: Any) -> "hist.Hist[Any]":

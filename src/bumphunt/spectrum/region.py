@@ -140,25 +140,29 @@ def refuse_bins(spectrum: Spectrum, region: Region, bad: Bools, found: str, reme
         )
 
 
-def event_counts(data: Spectrum, region: Region) -> tuple[Floats, list[str]]:
-    """The data's cells, once they are seen to be numbers of events."""
+def event_counts(
+    data: Spectrum, region: Region, fractional: bool = False
+) -> tuple[Floats, list[str]]:
+    """The data's cells, once they are seen to be events; whole ones unless `fractional`."""
     seen = replace(region, possible=np.ones_like(region.possible))
     values = data.values
     refuse_bins(data, seen, ~np.isfinite(values), "contents that are not finite", _OUTSIDE)
     values = np.nan_to_num(values, nan=0, posinf=0, neginf=0)
     refuse_bins(data, seen, values < 0, "negative contents", _COUNTS)
+    refuse_bins(data, seen, values > MOST_EVENTS / len(seen.live), "too many events", _COUNTS)
+    if fractional:
+        return region.cells(values), []
     whole = np.round(values)
-    fractional = abs(values - whole) > np.where(whole > 0, 1e-6, 1e-12)
+    broken = abs(values - whole) > np.where(whole > 0, 1e-6, 1e-12)
     warnings = []
     if not data.converted:
-        refuse_bins(data, seen, fractional, "non-integer contents", _COUNTS)
-    elif seen.cells(fractional).any():
+        refuse_bins(data, seen, broken, "non-integer contents", _COUNTS)
+    elif seen.cells(broken).any():
         warnings.append(
             f"{capital(data.name)} was converted from a density and rounded to whole events, by "
             f"up to {seen.cells(abs(values - whole)).max():.2g}. Check the factor: with a wrong "
             "one, every p-value is wrong."
         )
-    refuse_bins(data, seen, values > MOST_EVENTS / len(seen.live), "too many events", _COUNTS)
     if data.variances is not None and not data.converted:
         errors, poisson = np.sqrt(abs(data.variances)), np.sqrt(abs(whole))
         # Errors that someone set to a Poisson interval stay within this of √n.
@@ -175,5 +179,5 @@ def event_counts(data: Spectrum, region: Region) -> tuple[Floats, list[str]]:
 _OUTSIDE = "Mend the histogram, or choose a range without that bin."
 _COUNTS = (
     "Data must be event counts; is it weighted, scaled, or a density such as a cross-section? "
-    "`density` converts one."
+    "`density` converts one, and `asimov` takes an expectation or a weighted simulation."
 )

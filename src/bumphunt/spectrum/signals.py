@@ -1,7 +1,7 @@
 """Signal shapes, to inject, to seek or to fit."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike, fspath
 from typing import Any
@@ -151,9 +151,14 @@ def as_signal(value: Any) -> Signal:
     return value if isinstance(value, Signal) else Signal(value)
 
 
+def floors(signal: Signal) -> Mapping[str, float]:
+    """Each parameter of the shape, and the value that it must stay above."""
+    return SHAPES[signal.shape].floors if signal.shape in SHAPES else {}
+
+
 def shape_names(signal: Signal) -> tuple[str, ...]:
     """The parameters of the shape, which `events` is not among."""
-    return tuple(SHAPES[signal.shape].floors) if signal.shape in SHAPES else ()
+    return tuple(floors(signal))
 
 
 def width_name(signal: Signal) -> str:
@@ -193,3 +198,27 @@ def require_inside(signal: Signal, edges: tuple[Floats, ...], share: float = 1.0
             f"The signal `{signal}` lies outside the searched range, {low:.10g} to {high:.10g}, "
             "or in bins that are blinded. Is it in the axis's units?"
         )
+
+
+def channel_shares(signals: Sequence[Signal]) -> Floats | None:
+    """Each channel's share of a joint signal, which their `events` fix. None if they are free."""
+    events = [signal.parameters.get("events") for signal in signals]
+    if len(signals) == 1 or all(each is None for each in events):
+        return None
+    if not all(each is not None and each > 0 for each in events):
+        raise InputError(
+            "The `events` of a joint signal fix the channels' shares. Give a positive number in "
+            "every channel, or in none to leave the yields free."
+        )
+    return np.asarray(np.array(events) / np.array(events).sum())
+
+
+def common_mean(signals: Sequence[Signal]) -> float | None:
+    """The position that the channels' signals state, if they state one."""
+    means = {signal.parameters.get("mean") for signal in signals if shape_names(signal)}
+    if len(means) > 1 or (means == {None} and not all(map(shape_names, signals))):
+        raise InputError(
+            "The channels of a joint search share one position. Give all their signals the same "
+            "`mean`, or leave it out of all; a single histogram cannot be moved."
+        )
+    return means.pop() if means else None

@@ -1,6 +1,7 @@
 """The BumpHunter (§2): the smallest local p among windows of many widths and positions."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -8,8 +9,10 @@ import numpy as np
 
 from bumphunt.arrays import Floats, Ints
 from bumphunt.errors import InputError, number_between, one_of, whole_number
-from bumphunt.spectrum.expectation import Estimator, Expectation, Uncertainty
+from bumphunt.likelihood.estimator import Estimate, Estimator
+from bumphunt.likelihood.uncertain import Uncertainty
 from bumphunt.spectrum.region import Region
+from bumphunt.statistics.joint_scan import JointScan
 from bumphunt.statistics.scan import EXPECTED, OBSERVED, WINDOW, Rule, T, scan
 from bumphunt.statistics.test import Finding, Routes, Scorer, Scores, Test
 from bumphunt.statistics.windows import SINGLE, Intervals, Windows, count_sliding
@@ -81,10 +84,20 @@ class BumpHunter(Test):
             y_widths=None if self.y_widths is None else _as_widths("y_widths", self.y_widths),
         )
 
-    def _bind(self, region: Region, estimator: Estimator) -> "Scan":
-        return self._scan(region, estimator.uncertainty, estimator.outside)
+    def _bind(self, estimators: Sequence[Estimator]) -> Scorer:
+        scans = [self._scan(each.region, each.uncertainty, each.outside) for each in estimators]
+        if len(scans) == 1:
+            return scans[0]
+        if self.sidebands:
+            raise InputError("A joint scan has no sideband veto. Turn `sidebands` off.")
+        return JointScan(estimators, [each.windows.x for each in scans], SIGNS[self.sign])
 
-    def _scan(self, region: Region, uncertainty: Uncertainty | None, outside: bool) -> "Scan":
+    def _omission_scan(self) -> "BumpHunter":
+        return self
+
+    def _scan(
+        self, region: Region, uncertainty: Uncertainty | None = None, outside: bool = False
+    ) -> "Scan":
         if self.sidebands:
             region.one_axis("The sideband veto")
         if self.y_widths is not None and len(region.edges) == 1:
@@ -157,15 +170,17 @@ class Scan(Scorer):
         k = window % len(self.windows.x)
         return np.where(window >= 0, [self.windows.x.low[k], self.windows.x.high[k]], 0)
 
-    def score(self, counts: Floats, expectation: Expectation) -> Scores:
-        outcome = self.run(counts, expectation.mean)
+    def score(self, estimates: Sequence[Estimate]) -> Scores:
+        (estimate,) = estimates
+        outcome = self.run(estimate.counts, estimate.mean)
         return Scores(outcome[T], self.bins(outcome))
 
-    def examine(self, counts: Floats, expectation: Expectation) -> Finding:
+    def examine(self, estimates: Sequence[Estimate]) -> Finding:
+        counts, mean = estimates[0].counts, estimates[0].mean
         table = np.zeros((4, len(self.windows)))
-        best = scan(
-            self.windows, self.rule, counts, expectation.mean, self.relative_variance, table=table
-        )[:, 0]
+        best = scan(self.windows, self.rule, counts, mean, self.relative_variance, table=table)[
+            :, 0
+        ]
         kept = np.arange(len(self.windows))
         if len(kept) > MOST_KEPT:
             kept = np.sort(np.argpartition(-table[T], MOST_KEPT)[:MOST_KEPT])
@@ -182,9 +197,11 @@ class Scan(Scorer):
             "log_p": 0.0 - table[T, kept],
         }
         if best[WINDOW] < 0:
-            return Finding(log_p=0.0, windows=columns)
+            return Finding(0.0, log_p=0.0, windows=columns)
         found = self.windows.corners(np.array([int(best[WINDOW])]))[:, 0]
-        return Finding(tuple(found.tolist()), best[OBSERVED], best[EXPECTED], -best[T], columns)
+        return Finding(
+            best[T], tuple(found.tolist()), best[OBSERVED], best[EXPECTED], -best[T], columns
+        )
 
     def routes(self, mean: Floats) -> Routes:
         return Routes(self.windows, self.rule.sign)

@@ -1,6 +1,6 @@
 """The user's own statistic."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -9,8 +9,7 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError
-from bumphunt.spectrum.expectation import Estimator
-from bumphunt.spectrum.region import Region
+from bumphunt.likelihood.estimator import Estimator
 from bumphunt.statistics.goodness import Whole
 from bumphunt.statistics.test import Scorer, Test
 
@@ -48,7 +47,8 @@ class Statistic(Test):
     def _settings(self) -> dict[str, Any]:
         return {"name": self.name, "vectorized": self.vectorized}
 
-    def _bind(self, region: Region, estimator: Estimator) -> Scorer:
+    def _bind(self, estimators: Sequence[Estimator]) -> Scorer:
+        region = self._only(estimators).region
         shape = region.shape[: len(region.edges)]
         return Whole(
             partial(self._evaluate, shape), len(region.live) / 100 if self.vectorized else 50

@@ -1,6 +1,6 @@
 """Tests of the whole spectrum (§1.1). Their p-values come from toys, like any other's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,21 +8,21 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.compiled import kernel
+from bumphunt.likelihood.estimator import Estimate, Estimator
 from bumphunt.likelihood.poisson import log_mass
-from bumphunt.spectrum.expectation import Estimator, Expectation
-from bumphunt.spectrum.region import Region
 from bumphunt.statistics.test import Scorer, Scores, Test
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Whole(Scorer):
     """A statistic that is a function of a batch's counts and means, and finds no window."""
 
     function: Callable[[Floats, Floats], Floats]
     cost: float
 
-    def score(self, counts: Floats, expectation: Expectation) -> Scores:
-        return Scores(self.function(counts, expectation.mean))
+    def score(self, estimates: Sequence[Estimate]) -> Scores:
+        (estimate,) = estimates
+        return Scores(self.function(estimate.counts, estimate.mean))
 
 
 def _reciprocal(values: Floats) -> Floats:
@@ -63,7 +63,8 @@ class Chi2(Test):
 
     _name: ClassVar[str] = "chi2"
 
-    def _bind(self, region: Region, estimator: Estimator) -> Scorer:
+    def _bind(self, estimators: Sequence[Estimator]) -> Scorer:
+        region = self._only(estimators).region
         return Whole(_chi2, len(region.live) / 400)
 
 
@@ -73,7 +74,8 @@ class KolmogorovSmirnov(Test):
 
     _name: ClassVar[str] = "ks"
 
-    def _bind(self, region: Region, estimator: Estimator) -> Scorer:
+    def _bind(self, estimators: Sequence[Estimator]) -> Scorer:
+        region = self._only(estimators).region
         region.one_axis("The Kolmogorov-Smirnov test")
         return Whole(_kolmogorov, len(region.live) / 200)
 
@@ -84,5 +86,6 @@ class LogLikelihood(Test):
 
     _name: ClassVar[str] = "logl"
 
-    def _bind(self, region: Region, estimator: Estimator) -> Scorer:
+    def _bind(self, estimators: Sequence[Estimator]) -> Scorer:
+        region = self._only(estimators).region
         return Whole(_log_likelihood, len(region.live) / 80)

@@ -1,6 +1,6 @@
 """Hypertests (§1.3): the smallest p-value among tests, taken as a statistic itself."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -8,12 +8,13 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError, one_of
+from bumphunt.likelihood.estimator import Estimate, Estimator
 from bumphunt.statistics.bumphunter import BumpHunter
 from bumphunt.statistics.custom import Statistic
 from bumphunt.statistics.goodness import Chi2, KolmogorovSmirnov, LogLikelihood
 from bumphunt.statistics.tailhunter import TailHunter
 from bumphunt.statistics.template import Template
-from bumphunt.statistics.test import Test
+from bumphunt.statistics.test import Finding, Scorer, Scores, Table, Test, tie_threshold
 
 #: The tests that have a name on the command line.
 TESTS: dict[str, type[Test]] = {
@@ -23,7 +24,7 @@ TESTS: dict[str, type[Test]] = {
 
 
 @dataclass(frozen=True, init=False)
-class Hypertest:
+class Hypertest(Test):
     """Several tests as one. The statistic is -ln of the smallest of their p-values.
 
     Each member's p-value is the spectrum's rank in one pool of the data and the toys, so the two
@@ -31,8 +32,9 @@ class Hypertest:
     """
 
     _name: ClassVar[str] = "hypertest"
+    _ranked: ClassVar[bool] = True
 
-    members: "tuple[Test | Hypertest, ...]"
+    members: tuple[Test, ...]
 
     def __init__(self, *members: Any) -> None:
         if not members:
@@ -42,12 +44,53 @@ class Hypertest:
     def _settings(self) -> dict[str, Any]:
         return {"name": self._name, "members": [member._settings() for member in self.members]}
 
+    def _members(self) -> Sequence[Test]:
+        return self.members
 
-def as_test(test: Any) -> Test | Hypertest:
+    def _omission_scan(self) -> BumpHunter | None:
+        return next(filter(None, (member._omission_scan() for member in self.members)), None)
+
+    def _bind(self, estimators: Sequence[Estimator]) -> Scorer:
+        return _Ranks([member._bind([self._only(estimators)]) for member in self.members])
+
+
+class _Ranks(Scorer):
+    """Only its parts' statistics are kept. Its own comes from the whole pool of them."""
+
+    def __init__(self, parts: Sequence[Scorer]) -> None:
+        self.parts, self.cost = parts, sum(part.cost for part in parts)
+        self.correction = next((part.correction for part in parts if part.correction), None)
+
+    def score(self, estimates: Sequence[Estimate]) -> Scores:
+        raise InputError("A hypertest compares its members' p-values, so it needs toys.")
+
+    def tabulate(self, estimates: Sequence[Estimate]) -> dict[Scorer, Scores]:
+        return {key: row for part in self.parts for key, row in part.tabulate(estimates).items()}
+
+    def tabulated(self) -> Iterator[Scorer]:
+        for part in self.parts:
+            yield from part.tabulated()
+
+    def examine(self, estimates: Sequence[Estimate]) -> Finding:
+        return Finding(np.nan, parts=[part.examine(estimates) for part in self.parts])
+
+    def statistic(self, data: Table, toys: Table) -> tuple[float, Floats]:
+        least, failed = np.array(np.inf), np.array(False)
+        for part in self.parts:
+            t = np.append(*part.statistic(data, toys))
+            order = np.argsort(t)
+            ordered, rank = t[order], np.empty(len(t))
+            rank[order] = len(t) - np.searchsorted(ordered, tie_threshold(ordered))
+            least, failed = np.minimum(least, rank), failed | np.isinf(t)
+        pool = np.where(failed, np.inf, np.log(len(least) / least))
+        return float(pool[0]), pool[1:]
+
+
+def as_test(test: Any) -> Test:
     """Take a test, its name, a function, or a list of those for their hypertest."""
     if test is None:
         return BumpHunter()
-    if isinstance(test, Test | Hypertest):
+    if isinstance(test, Test):
         return test
     if isinstance(test, list | tuple):
         return as_test(test[0]) if len(test) == 1 else Hypertest(*test)
@@ -59,29 +102,3 @@ def as_test(test: Any) -> Test | Hypertest:
     if name == Template._name:
         raise InputError('The template test needs a shape, as in Template("gaussian:sigma=0.03").')
     return TESTS[name]()
-
-
-def leaves(test: Test | Hypertest) -> list[Test]:
-    """The tests that compute a statistic of their own, in order."""
-    if isinstance(test, Hypertest):
-        return [leaf for member in test.members for leaf in leaves(member)]
-    return [test]
-
-
-def tie_threshold(t: Any) -> Any:
-    """The least statistic that counts as reaching `t`. A tie does, whatever rounding did to it."""
-    return t * (1 - 1e-7 * np.sign(t))
-
-
-def pooled(test: Test | Hypertest, rows: Iterator[Floats]) -> Floats:
-    """The test's statistic over a pool of spectra, from that of each of its leaves in turn."""
-    if not isinstance(test, Hypertest):
-        return next(rows)
-    least, failed = np.array(np.inf), np.array(False)
-    for member in test.members:
-        t = pooled(member, rows)
-        order = np.argsort(t)
-        ordered, rank = t[order], np.empty(len(t))
-        rank[order] = len(t) - np.searchsorted(ordered, tie_threshold(ordered))
-        least, failed = np.minimum(least, rank), failed | np.isinf(t)
-    return np.where(failed, np.inf, np.log(len(least) / least))

@@ -1,5 +1,6 @@
 """The TailHunter (§5.1): a scan whose windows all end at the last bin with data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -7,8 +8,7 @@ import numpy as np
 
 from bumphunt.arrays import Floats, Ints
 from bumphunt.errors import one_of
-from bumphunt.spectrum.expectation import Estimator, Expectation
-from bumphunt.spectrum.region import Region
+from bumphunt.likelihood.estimator import Estimate, Estimator
 from bumphunt.statistics.bumphunter import SIGNS, Scan
 from bumphunt.statistics.scan import Rule, T
 from bumphunt.statistics.test import Finding, Routes, Scorer, Scores, Test
@@ -32,31 +32,33 @@ class TailHunter(Test):
     def __post_init__(self) -> None:
         vars(self).update(sign=one_of("sign", self.sign, SIGNS))
 
-    def _bind(self, region: Region, estimator: Estimator) -> Scorer:
-        region.one_axis("The TailHunter")
-        return _Tails(region, Rule(SIGNS[self.sign], outside=estimator.outside), estimator)
+    def _bind(self, estimators: Sequence[Estimator]) -> Scorer:
+        return _Tails(self._only(estimators), SIGNS[self.sign])
 
 
 class _Tails(Scorer):
-    def __init__(self, region: Region, rule: Rule, estimator: Estimator) -> None:
-        self.region, self.rule, self.uncertainty = region, rule, estimator.uncertainty
-        self.cost = 1 + region.shape[0] ** 2 / 8000
+    def __init__(self, estimator: Estimator, sign: int) -> None:
+        self.region, self.uncertainty = estimator.region, estimator.uncertainty
+        self.region.one_axis("The TailHunter")
+        self.rule = Rule(sign, outside=estimator.outside)
+        self.cost = 1 + self.region.shape[0] ** 2 / 8000
 
     def _ending_at(self, end: int) -> Scan:
         tails = Intervals(np.arange(end), np.full(end, end)).avoiding(self.region.blind)
         return Scan(self.region, Windows(self.region.shape, tails), self.rule, self.uncertainty)
 
-    def score(self, counts: Floats, expectation: Expectation) -> Scores:
-        ends = _ends(counts)
+    def score(self, estimates: Sequence[Estimate]) -> Scores:
+        (estimate,) = estimates
+        ends = _ends(estimate.counts)
         t, bins = np.zeros(len(ends)), np.zeros((2, len(ends)), np.int64)
         for end in np.unique(ends):
             columns, tails = np.flatnonzero(ends == end), self._ending_at(end)
-            outcome = tails.run(counts, expectation.mean, columns)
+            outcome = tails.run(estimate.counts, estimate.mean, columns)
             t[columns], bins[:, columns] = outcome[T], tails.bins(outcome)
         return Scores(t, bins)
 
-    def examine(self, counts: Floats, expectation: Expectation) -> Finding:
-        return self._ending_at(_ends(counts)[0]).examine(counts, expectation)
+    def examine(self, estimates: Sequence[Estimate]) -> Finding:
+        return self._ending_at(_ends(estimates[0].counts)[0]).examine(estimates)
 
     def routes(self, mean: Floats) -> Routes:
         # A window is a tail if nothing falls beyond it. Where that is unlikely, the toys that

@@ -1,14 +1,25 @@
-"""What every test has in common."""
+"""What every test has in common. Tests form a tree: a hypertest and a combination are tests too."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
 
 from bumphunt.arrays import Floats, Ints
-from bumphunt.spectrum.expectation import Estimator, Expectation
-from bumphunt.spectrum.region import Region
+from bumphunt.errors import InputError
+from bumphunt.likelihood.estimator import Estimate, Estimator
+from bumphunt.likelihood.profile import Pull
 from bumphunt.statistics.windows import Windows
+
+#: Each scorer's own statistic, for every spectrum of the data or of the toys.
+Table: TypeAlias = "Mapping[Scorer, Floats]"
+
+
+def tie_threshold(t: Any) -> Any:
+    """The least statistic that counts as reaching `t`. A tie does, whatever rounding did to it."""
+    return t * (1 - 1e-7 * np.sign(t))
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +33,11 @@ class Scores:
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """What a test has to say of the data, beyond its statistic."""
+    """What a test has to say of the data."""
 
-    #: The cells' bounds: x low, x high, y low, y high.
+    #: The statistic; NaN if it takes toys to tell.
+    t: float
+    #: The window's bounds in cells: x low, x high, y low, y high.
     corners: tuple[int, ...] | None = None
     observed: float = 0.0
     expected: float = 0.0
@@ -33,6 +46,18 @@ class Finding:
     windows: Mapping[str, Floats] = field(default_factory=dict)
     #: Curves of shape (points, 2).
     graphs: Mapping[str, Floats] = field(default_factory=dict)
+    #: The nuisance parameters, if the test has fitted them.
+    pulls: Sequence[Pull] | None = None
+    #: The parameters of the shape that fitted best, if the test scanned any.
+    shape: Mapping[str, float] = field(default_factory=dict)
+    #: One for each member of a hypertest, or for each channel.
+    parts: Sequence["Finding"] = ()
+    #: The channel that the window is in.
+    channel: int = 0
+    warnings: Sequence[str] = ()
+
+    def leaves(self) -> list["Finding"]:
+        return [leaf for part in self.parts for leaf in part.leaves()] or [self]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +71,40 @@ class Routes:
 
 
 class Scorer(ABC):
-    """A test on the bins and the background of one search."""
+    """A test on the bins and the backgrounds of one search. It takes each channel's estimate."""
 
     #: Rough microseconds a spectrum, as `Estimator.cost`.
     cost: float
+    #: The scorers that it is made of.
+    parts: Sequence["Scorer"] = ()
+    #: How its statistic differs from that of the first release, whose checkpoints are then void.
+    correction: str | None = None
 
     @abstractmethod
-    def score(self, counts: Floats, expectation: Expectation) -> Scores: ...
+    def score(self, estimates: Sequence[Estimate]) -> Scores: ...
 
-    def examine(self, counts: Floats, expectation: Expectation) -> Finding:
+    def tabulate(self, estimates: Sequence[Estimate]) -> "dict[Scorer, Scores]":
+        """The scores of each of `tabulated`."""
+        scores = self.score(estimates)
+        for estimate in estimates:
+            if estimate.failed is not None:
+                # A toy that cannot be fitted counts as exceeding the data: it never helps them.
+                scores.t[estimate.failed] = np.inf
+        return {self: scores}
+
+    def tabulated(self) -> Iterator["Scorer"]:
+        """The scorers whose statistic is kept for every toy, in the order of a checkpoint."""
+        for part in self.parts:
+            yield from part.tabulated()
+        yield self
+
+    def statistic(self, data: Table, toys: Table) -> tuple[float, Floats]:
+        """The statistic of the data, and of each toy."""
+        return float(data[self][0]), toys[self]
+
+    def examine(self, estimates: Sequence[Estimate]) -> Finding:
         """Look closer at a batch of one."""
-        return Finding()
+        return Finding(self.score(estimates).t[0])
 
     def routes(self, mean: Floats) -> Routes | None:
         """What importance sampling needs to know, where a test can tell it."""
@@ -69,9 +117,33 @@ class Test(ABC):
 
     __test__: ClassVar[bool] = False  # pytest would collect it by its name
     _name: ClassVar[str]
+    #: Whether the statistic is a rank among the toys, so that a spectrum has none by itself.
+    _ranked: ClassVar[bool] = False
 
     @abstractmethod
-    def _bind(self, region: Region, estimator: Estimator) -> Scorer: ...
+    def _bind(self, estimators: Sequence[Estimator]) -> Scorer:
+        """Given several channels, a test seeks one position in all of them."""
+
+    def _only(self, estimators: Sequence[Estimator]) -> Estimator:
+        """For a test that cannot do that."""
+        if len(estimators) > 1:
+            raise InputError(
+                f"The test `{self._settings()['name']}` has no position for channels to share. "
+                "`joint` is for the BumpHunter and the template; combine by `sum` or `max`."
+            )
+        return estimators[0]
+
+    def _members(self) -> "Sequence[Test]":
+        """The tests that a result lists as its members."""
+        return ()
+
+    def _for_channel(self, index: int, channels: int) -> "Test":
+        """The test of one channel on its own."""
+        return self
+
+    def _omission_scan(self) -> Any:
+        """The `BumpHunter` whose best window a background may leave out, or None."""
+        return None
 
     def _settings(self) -> dict[str, Any]:
         """As a result records them."""

@@ -8,15 +8,13 @@ from typing import ClassVar
 import numpy as np
 
 from bumphunt.background.fit import Fit
-from bumphunt.background.hypothesis import Prepared
+from bumphunt.background.hypothesis import BinnedBackground
 from bumphunt.errors import RunError
 from bumphunt.inference.channel import Channel, lay_out
-from bumphunt.inference.examination import bump_of
-from bumphunt.inference.recording import plain
-from bumphunt.inference.signal_fit import SignalFit
+from bumphunt.inference.serialising import plain
+from bumphunt.inference.signal_fit import SignalFit, bump_of
 from bumphunt.likelihood.parameters import Parameter
 from bumphunt.spectrum.signals import Signal
-from bumphunt.statistics.hypertest import Hypertest
 from bumphunt.statistics.test import Test
 from bumphunt.studies.challenge import BIN_WIDTH, EDGES, SIGMA, Generated, Sample
 from bumphunt.studies.runner import TrialRunner
@@ -142,8 +140,8 @@ class Banff(Study):
 
 @dataclass(frozen=True, eq=False)
 class _Procedure:
-    prepared: Prepared
-    test: Test | Hypertest
+    binned: BinnedBackground
+    test: Test
     toys: Sequential
     seed: int
 
@@ -156,28 +154,27 @@ class _Procedure:
             return replace(dataset, failure=sample.counts)
         seed = derive(self.seed, Stream.TRIAL, TOYS, number)
         try:
-            trial = Trial.of(self.prepared, sample.counts, self.test, seed)
+            trial = Trial.of(self.binned, sample.counts, self.test, seed)
         except RunError as error:
             where = f"`{sample.source}`: " if sample.source else ""
             return replace(dataset, failure=f"{where}{error}")
-        verdict = self.toys._judge(trial.experiment, trial.observed, Runner())
-        estimate, warnings = verdict.estimate, [*trial.hypothesis.warnings, *verdict.warnings]
+        run = self.toys._judge(trial.experiment, trial.observed, Runner())
+        estimate, warnings = run.estimate, [*trial.hypothesis.warnings, *run.warnings]
         if estimate.failed:
             warnings.append(f"The fit of {estimate.failed:,} toys failed; they count as exceeding.")
         dataset = replace(
             dataset,
             warnings=(*sample.warnings, *warnings),
-            statistic=trial.experiment.statistic(trial.observed, verdict.rows)[0],
+            statistic=trial.experiment.statistic(trial.observed, run.rows)[0],
             toys=estimate.toys,
             exceeding=estimate.exceeding,
-            sequential=verdict.decision,
+            sequential=run.decision,
         )
         return self._fit_signal(dataset, trial) if dataset.discovery else dataset
 
     def _fit_signal(self, dataset: Dataset, trial: Trial) -> Dataset:
-        region, counts = self.prepared.region, trial.setup.counts
-        bump = bump_of(trial.findings(), region, counts, trial.hypothesis)
-        report, warnings = SignalFit(SIGNAL, trial.hypothesis, region, counts, bump).report(["p0"])
+        bump = bump_of(trial.experiment.examine(), [trial.hypothesis])
+        report, warnings = SignalFit([SIGNAL], [trial.hypothesis], bump).report(wanted=["p0"])
         parameters = {
             "E": report.parameters["mean"],
             "D": _for_a_bin(report.parameters["events"]),
@@ -222,14 +219,14 @@ def _warnings(datasets: Sequence[Dataset]) -> Iterator[str]:
 def run_banff(
     samples: Sequence[Sample],
     omit: str,
-    test: Test | Hypertest,
+    test: Test,
     toys: Sequential,
     seed: int,
     runner: TrialRunner,
 ) -> Banff:
     fit = Fit("exponential", omit=omit)
-    prepared = lay_out(Channel((np.ones(len(EDGES) - 1), EDGES), fit))[1]
-    procedure, spans = _Procedure(prepared, test, toys, seed), blocks((0, len(samples)), 10)
+    binned = lay_out(Channel((np.ones(len(EDGES) - 1), EDGES), fit))[1]
+    procedure, spans = _Procedure(binned, test, toys, seed), blocks((0, len(samples)), 10)
     tasks = [partial(procedure, first, samples[first : first + count]) for first, count in spans]
     datasets = tuple(each for part in runner.call(tasks, [n for _, n in spans]) for each in part)
     settings = {

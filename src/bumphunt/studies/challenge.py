@@ -9,9 +9,9 @@ from bumphunt.arrays import Floats
 from bumphunt.errors import InputError
 from bumphunt.spectrum.signals import Signal, fractions
 from bumphunt.studies.trials import BACKGROUND
-from bumphunt.toys.null import counts_of, uniform_batch
 from bumphunt.toys.random import Stream, derive, uniform
 from bumphunt.toys.sampler import invert
+from bumphunt.toys.source import counts_of, uniform_batch
 
 EDGES = np.arange(41) / 40
 #: The paper gives A and D for a bin, not for a unit of x.

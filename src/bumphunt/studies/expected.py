@@ -9,7 +9,7 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import RunError
-from bumphunt.statistics.hypertest import tie_threshold
+from bumphunt.statistics.test import tie_threshold
 from bumphunt.studies.power import critical
 from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.sizes import Needed, needed
@@ -44,7 +44,7 @@ def _score(trials: Trials, events: float, first: int, count: int) -> Floats:
     rows = np.array([[-np.inf], [0.0]]).repeat(count, axis=1)
     for row, trial in zip(rows.T, trials.each(events, first, count), strict=True):
         if isinstance(trial, Trial):
-            log_p = trial.findings()[0].log_p
+            log_p = trial.experiment.examine().log_p
             row[:] = trial.observed[0, 0], np.nan if log_p is None else log_p
     return rows
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError, RunError
-from bumphunt.statistics.hypertest import Hypertest
 from bumphunt.studies.expected import Expectations, Expected
 from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.sizes import round_steps
@@ -108,8 +107,7 @@ def _recover(
             reason = str(trial)
             continue
         warnings += trial.hypothesis.warnings
-        region = trials.truth.prepared.region
-        joint = fit_yield(trials.signal, trial.hypothesis, region, trial.setup.counts)
+        joint = fit_yield(trials.signal, trial.hypothesis)
         found = joint.parameter("events")
         if found.value is not None:
             end = found.low if found.value > events else found.high
@@ -121,8 +119,8 @@ def _recover(
 def measure_injection(
     trials: Trials, count: int, sizes: Sequence[float] | None, runner: TrialRunner
 ) -> Injection:
-    trials.truth.prepared.region.one_axis("A signal fit")
-    if isinstance(trials.test, Hypertest):
+    trials.truth.binned.region.one_axis("A signal fit")
+    if trials.test._ranked:
         raise InputError(
             "A hypertest's statistic is a rank among toys, which cannot reach 5σ. Choose one test; "
             "`power` takes hypertests."

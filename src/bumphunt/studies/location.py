@@ -7,14 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from bumphunt.arrays import Ints
+from bumphunt.arrays import Floats, Ints
 from bumphunt.errors import InputError, RunError
-from bumphunt.statistics.hypertest import Hypertest
-from bumphunt.statistics.test import Scores
 from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.study import Study, table
 from bumphunt.studies.trials import Trials, failures
-from bumphunt.toys.experiment import Setup
+from bumphunt.toys.experiment import Experiment
 from bumphunt.toys.pvalue import binomial_interval
 
 #: The result keeps the windows of this many trials, as the paper shows them.
@@ -71,25 +69,26 @@ def _cells(chance: Chance) -> tuple[str, str]:
     return f"{chance.value:.2%}", f"{100 * chance.low:.2f}–{chance.high:.2%}"
 
 
-def _bins(scores: Scores) -> Ints:
+def _bins(experiment: Experiment, counts: Floats) -> Ints:
+    scores = experiment.scorer.tabulate(experiment.estimates([counts]))[experiment.scorer]
     if scores.bins is None:
         raise InputError("This test has no window to locate. Choose bump, tail or template.")
     return np.where(np.isfinite(scores.t), scores.bins, _FAILED)
 
 
 def _land(
-    trials: Trials, shared: Setup | None, events: float, first: int, count: int
+    trials: Trials, shared: Experiment | None, events: float, first: int, count: int
 ) -> tuple[Ints, str]:
     """The bins [low, high) of each trial's window, and why a fit failed if one did."""
     if shared:
-        found = _bins(shared.score(trials.draw(events, first, count))[0])
+        found = _bins(shared, trials.draw(events, first, count))
         return found, "The template's yield could not be fitted." * bool(found.min() == _FAILED)
     bins, reason = np.full((2, count), _FAILED), ""
     for i, trial in enumerate(trials.each(events, first, count)):
         if isinstance(trial, RunError):
             reason = str(trial)
         else:
-            bins[:, i] = _bins(trial.setup.score(trial.setup.counts[:, None])[0])[:, 0]
+            bins[:, i] = _bins(trial.experiment, trial.hypothesis.counts[:, None])[:, 0]
     return bins, reason
 
 
@@ -100,8 +99,8 @@ def _chances(counts: Ints, trials: int) -> tuple[Chance, ...]:
 def measure_location(
     trials: Trials, count: int, sizes: Sequence[float] | None, runner: TrialRunner
 ) -> Location:
-    edges = trials.truth.prepared.region.one_axis("Locating the window")
-    if isinstance(trials.test, Hypertest):
+    edges = trials.truth.binned.region.one_axis("Locating the window")
+    if trials.test._members():
         raise InputError("Each member of a hypertest has a window of its own. Choose one test.")
     if sizes is None or len(sizes) != 1:
         raise InputError(
@@ -109,8 +108,8 @@ def measure_location(
             "signal out."
         )
     warnings = trials.notes()
-    shared = trials.shared() if trials.truth.prepared.fixed else None
-    task = partial(_land, trials, shared.channels[0] if shared else None, sizes[0])
+    shared = trials.shared() if trials.truth.binned.fixed else None
+    task = partial(_land, trials, shared, sizes[0])
     parts, reasons = zip(*runner.run(task, count, shared.block if shared else 50), strict=True)
     low, high = np.hstack(parts)
     found, failed = high > 0, int(np.count_nonzero(high == _FAILED))

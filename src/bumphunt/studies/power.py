@@ -12,7 +12,7 @@ import numpy as np
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError, RunError, number_between, one_of, whole_number
 from bumphunt.likelihood.normal import significance
-from bumphunt.statistics.hypertest import Hypertest, tie_threshold
+from bumphunt.statistics.test import tie_threshold
 from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.sizes import Needed, needed, round_steps
 from bumphunt.studies.study import Study, table, with_error
@@ -95,12 +95,12 @@ def _by_own_toys(
             counts["failed"] += 1
             reason = str(trial)
             continue
-        verdict = toys._judge(trial.experiment, trial.observed, Runner())
-        assert verdict is not None
-        counts["discoveries"] += verdict.estimate.exceeding <= alpha * verdict.estimate.toys
-        counts["undecided"] += verdict.decision is not None and not verdict.decision.decided
-        counts["toys"] += verdict.estimate.toys
-        counts["failed toys"] += verdict.estimate.failed
+        run = toys._judge(trial.experiment, trial.observed, Runner())
+        assert run is not None
+        counts["discoveries"] += run.estimate.exceeding <= alpha * run.estimate.toys
+        counts["undecided"] += run.decision is not None and not run.decision.decided
+        counts["toys"] += run.estimate.toys
+        counts["failed toys"] += run.estimate.failed
         warnings += trial.hypothesis.warnings
     return _Block(counts, warnings, reason)
 
@@ -125,7 +125,7 @@ def _choose_toys(
     trials: Trials, count: int, alpha: float, toys: Any, budget: int | None
 ) -> tuple[Toys, bool]:
     """The toys, enough to tell p from α, and whether all trials share them."""
-    shared = trials.truth.prepared.fixed and not isinstance(trials.test, Hypertest)
+    shared = trials.truth.binned.fixed and not trials.test._ranked
     chosen: Toys
     if isinstance(toys, str):
         shared &= one_of("toys", toys, ("auto", "sequential")) == "auto"

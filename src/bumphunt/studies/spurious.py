@@ -12,7 +12,7 @@ from bumphunt.background.fit import Fit
 from bumphunt.background.given import Given
 from bumphunt.background.hypothesis import Background, Hypothesis
 from bumphunt.errors import InputError, RunError
-from bumphunt.inference.channel import set_up
+from bumphunt.inference.channel import make_hypothesis
 from bumphunt.inference.signal_fit import SignalFit
 from bumphunt.likelihood.minuit import jacobian
 from bumphunt.spectrum import signals
@@ -102,21 +102,21 @@ def _means(truth: Truth, signal: signals.Signal, edges: Floats) -> list[float]:
 
 def _propagated(joint: SignalFit, variances: Floats) -> float:
     """The error of the yield, the last parameter, from the variances of the counts."""
-    assert joint.fitted is not None
+    assert joint.minimum is not None
 
     def total(point: Floats) -> Floats:
         return np.add(*joint.parts(point))
 
-    frame = joint.fitted.minimum.frame
-    weights = joint.live / np.sqrt(np.maximum(total(joint.point), 1e-290))
+    frame = joint.minimum.frame
+    weights = joint.likelihood.live / np.sqrt(np.maximum(total(joint.point), 1e-290))
     slopes = jacobian(total, joint.point, frame) * weights[:, None]
     response = frame[-1] @ np.linalg.pinv(slopes) * weights
-    return float(np.sqrt(response**2 @ variances[joint.span]))
+    return float(np.sqrt(response**2 @ variances[joint.spans[0]]))
 
 
 def _fit(truth: Truth, hypothesis: Hypothesis, signal: signals.Signal, mean: float) -> Bias:
     held = {"mean": mean} if signals.shape_names(signal) else {}
-    joint = fit_yield(signal, hypothesis, truth.prepared.region, truth.mean, **held)
+    joint = fit_yield(signal, hypothesis, **held)
     found = joint.parameter("events")
     # On a tie, the upper side: the lower one is the first to run into the yield's limit.
     end = found.low if found.low is not None and (found.value or 0) > 0 else found.high
@@ -128,7 +128,7 @@ def _fit(truth: Truth, hypothesis: Hypothesis, signal: signals.Signal, mean: flo
 
 
 def _chosen(truth: Truth, signal: signals.Signal, means: Any) -> Sequence[float]:
-    edges = truth.prepared.region.edges[0]
+    edges = truth.binned.region.edges[0]
     if "events" in signal.parameters:
         raise InputError(
             "The yield of a spurious signal is fitted. Leave `events` out of the signal."
@@ -146,7 +146,7 @@ def measure_spurious(
     truth: Truth, signal: signals.Signal, means: Any, runner: TrialRunner
 ) -> Spurious:
     means = _chosen(truth, signal, means)
-    hypothesis = set_up(truth.prepared, truth.mean, Chi2(), 0)[1]
+    hypothesis = make_hypothesis(truth.binned, truth.mean, Chi2(), 0)
     tasks = [partial(_fit, truth, hypothesis, signal, mean) for mean in means]
     points = tuple(runner.call(tasks, [1] * len(tasks)))
     warnings = [*truth.warnings, *hypothesis.warnings]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from bumphunt.inference.recording import plain, versions
+from bumphunt.inference.serialising import plain, versions
 from bumphunt.results.result import FORMAT
 
 

@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 
 from bumphunt.arrays import Floats
-from bumphunt.background.hypothesis import Hypothesis, Prepared
+from bumphunt.background.hypothesis import BinnedBackground, Hypothesis
 from bumphunt.errors import RunError
-from bumphunt.inference.channel import set_up
-from bumphunt.inference.recording import plain
+from bumphunt.inference.channel import make_hypothesis
+from bumphunt.inference.serialising import plain
 from bumphunt.spectrum.signals import Signal
-from bumphunt.statistics.hypertest import Hypertest
-from bumphunt.statistics.test import Finding, Test
+from bumphunt.statistics.test import Test
 from bumphunt.studies.truth import Truth
-from bumphunt.toys.experiment import Experiment, Setup
-from bumphunt.toys.null import Null, counts_of
+from bumphunt.toys.experiment import Experiment
 from bumphunt.toys.random import Stream, derive
+from bumphunt.toys.source import ToySource, counts_of
 
 MOST_TRIALS = 10_000_000
 #: The independent uses of a study's seed.
@@ -33,23 +32,14 @@ class Trial:
     observed: Floats
 
     @classmethod
-    def of(cls, prepared: Prepared, counts: Floats, test: Test | Hypertest, seed: int) -> "Trial":
+    def of(cls, binned: BinnedBackground, counts: Floats, test: Test, seed: int) -> "Trial":
         """Raises `RunError` if a fit fails."""
-        setup, hypothesis = set_up(prepared, counts, test, seed)
-        experiment = Experiment(test, [setup])
+        hypothesis = make_hypothesis(binned, counts, test, seed)
+        experiment = Experiment(test, [hypothesis], seed)
         observed = experiment.observed()
         if not np.isfinite(observed).all():
             raise RunError("A fit failed inside the test. Try a simpler function or template.")
         return cls(experiment, hypothesis, observed)
-
-    @property
-    def setup(self) -> Setup:
-        return self.experiment.channels[0]
-
-    def findings(self) -> list[Finding]:
-        counts = self.setup.counts[:, None]
-        expectation = self.setup.estimator.estimate(counts)
-        return [scorer.examine(counts, expectation) for scorer in self.setup.scorers]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +52,7 @@ class Trials:
 
     truth: Truth
     signal: Signal | None
-    test: Test | Hypertest
+    test: Test
     seed: int
 
     @property
@@ -71,13 +61,12 @@ class Trials:
 
     def draw(self, events: float, first: int, count: int) -> Floats:
         """Counts of shape (cells, trials). An uncertainty moves the background alone."""
-        background, signal = (
-            counts_of(Null(mean, relative_variance, self.derived(use)).source().draw(first, count))
-            for mean, relative_variance, use in (
-                (self.truth.mean, self.truth.uncertainty, BACKGROUND),
-                (events * self.shares, None, SIGNAL),
-            )
+        seed = self.derived(BACKGROUND)
+        sources = (
+            ToySource(self.truth.mean, self.truth.uncertainty, seed, seed),
+            ToySource(events * self.shares, None, self.derived(SIGNAL)),
         )
+        background, signal = (counts_of(each.sampler().draw(first, count)) for each in sources)
         return background + signal
 
     def derived(self, *use: int) -> int:
@@ -92,16 +81,16 @@ class Trials:
         for index, counts in enumerate(self.draw(events, first, count).T, first):
             try:
                 yield Trial.of(
-                    self.truth.prepared, counts.copy(), self.test, self.derived(TOYS, index)
+                    self.truth.binned, counts.copy(), self.test, self.derived(TOYS, index)
                 )
             except RunError as error:
                 yield error
 
     def shared(self) -> Experiment:
         """The one H0 of all trials, where the background is fixed."""
-        counts = np.round(self.truth.mean)
-        setup = set_up(self.truth.prepared, counts, self.test, self.derived(SHARED_TOYS))[0]
-        return Experiment(self.test, [setup])
+        counts, seed = np.round(self.truth.mean), self.derived(SHARED_TOYS)
+        hypothesis = make_hypothesis(self.truth.binned, counts, self.test, seed)
+        return Experiment(self.test, [hypothesis], seed)
 
     def size_for(self, z: float) -> float:
         """The signal that would give about z, were its place and the background known exactly."""

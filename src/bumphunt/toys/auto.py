@@ -10,7 +10,7 @@ from bumphunt.arrays import Floats
 from bumphunt.errors import number_between, whole_number
 from bumphunt.toys.experiment import Experiment, Job
 from bumphunt.toys.importance import Tilted, tilted
-from bumphunt.toys.plain import MOST_TOYS, Toys, Verdict
+from bumphunt.toys.plain import MOST_TOYS, ToyRun, Toys
 from bumphunt.toys.pvalue import GlobalP, as_bound, counted, weighted, with_error
 from bumphunt.toys.runner import Runner
 
@@ -58,7 +58,7 @@ class Auto(Toys):
         factor = np.clip(1.1 * (relative_error / self.precision) ** 2, 1.25, 4)
         return min(budget, math.ceil(estimate.toys * factor / 1000) * 1000)
 
-    def _judge(self, experiment: Experiment, observed: Floats, runner: Runner) -> Verdict:
+    def _judge(self, experiment: Experiment, observed: Floats, runner: Runner) -> ToyRun:
         budget = self._budget(experiment)
         first = total = min(budget, 100_000, max(1000, _rounded(_FIRST_TIME / experiment.cost)))
         reason = None
@@ -68,11 +68,11 @@ class Auto(Toys):
             estimate = counted(t, toys)
             error = math.inf if estimate.bound else estimate.relative_error
             if error <= self.precision:
-                return Verdict(estimate, rows)
+                return ToyRun(estimate, rows)
             if reason is None and total * (error / self.precision) ** 2 > min(budget, 5 * first):
                 outcome = self._deep(experiment, t, estimate, runner)
                 if not isinstance(outcome, str):
-                    return Verdict(outcome[0], rows, warnings=outcome[1])
+                    return ToyRun(outcome[0], rows, warnings=outcome[1])
                 reason = outcome
             if total == budget:
                 break
@@ -83,7 +83,7 @@ class Auto(Toys):
             else f"the global p is known to {error:.0%}"
         )
         why = f" Importance sampling is not used: {reason}." if reason else ""
-        return Verdict(
+        return ToyRun(
             estimate,
             rows,
             warnings=[

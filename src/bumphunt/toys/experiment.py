@@ -1,18 +1,17 @@
 """The one road that the data and every toy take: estimate the background, then score."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from bumphunt.arrays import Floats
+from bumphunt.background.hypothesis import Hypothesis
 from bumphunt.compiled.lanes import LANES
-from bumphunt.spectrum.expectation import Estimator
-from bumphunt.statistics.combination import Combination
-from bumphunt.statistics.hypertest import Hypertest, pooled
-from bumphunt.statistics.test import Scorer, Scores, Test
-from bumphunt.toys.null import Null, counts_of
+from bumphunt.likelihood.estimator import Estimate
+from bumphunt.statistics.test import Finding, Scorer, Table, Test
+from bumphunt.toys.random import Stream, derive
+from bumphunt.toys.source import ToySource, counts_of
 
 
 class Job(Protocol):
@@ -39,89 +38,63 @@ def blocks(span: tuple[int, int], size: int) -> list[tuple[int, int]]:
     return [(first, min(size, span[1] - first)) for first in range(*span, size)]
 
 
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """One spectrum of a search, ready to be scored."""
-
-    counts: Floats
-    edges: Floats
-    null: Null
-    estimator: Estimator
-    #: One for each leaf of the test.
-    scorers: Sequence[Scorer]
-
-    @property
-    def cost(self) -> float:
-        return self.null.cost + self.estimator.cost + sum(scorer.cost for scorer in self.scorers)
-
-    def score(self, counts: Floats) -> list[Scores]:
-        expectation = self.estimator.estimate(counts)
-        scores = [scorer.score(counts, expectation) for scorer in self.scorers]
-        if expectation.failed is not None:
-            # A toy that cannot be fitted counts as exceeding the data: it never helps them.
-            for each in scores:
-                each.t[expectation.failed] = np.inf
-        return scores
+def channel_seed(seed: int, index: int) -> int:
+    return derive(seed, Stream.CHANNEL, index) if index else seed
 
 
-@dataclass(frozen=True, eq=False)
 class Experiment:
-    """Plain toys. The rows are the test's leaves, or else each channel and their combination."""
+    """A test of one or more channels, and their plain toys. It has a row for each statistic."""
 
-    test: Test | Hypertest
-    channels: Sequence[Setup]
-    combination: Combination | None = None
-
-    @property
-    def rows(self) -> int:
-        return len(self.channels) + 1 if self.combination else len(self.channels[0].scorers)
-
-    @property
-    def cost(self) -> float:
-        return sum(channel.cost for channel in self.channels)
-
-    @property
-    def block(self) -> int:
-        """Few enough to stay in the cache, and to take under a tenth of a second."""
-        cells = max(len(channel.counts) for channel in self.channels)
+    def __init__(self, test: Test, channels: Sequence[Hypothesis], seed: int) -> None:
+        self.test, self.channels = test, channels
+        self.scorer: Scorer = test._bind([channel.estimator for channel in channels])
+        self.sources = [
+            ToySource(each.live_mean, each.estimator.uncertainty, channel_seed(seed, i), seed)
+            for i, each in enumerate(channels)
+        ]
+        self.rows = len(list(self.scorer.tabulated()))
+        self.cost = self.scorer.cost + sum(
+            source.cost + channel.estimator.cost
+            for source, channel in zip(self.sources, channels, strict=True)
+        )
+        # Few enough to stay in the cache, and to take under a tenth of a second.
+        cells = max(len(channel.counts) for channel in channels)
         lanes = int(min(200_000 / cells, 80_000 / self.cost, 8000)) // LANES
-        return LANES * (lanes | 1)  # odd, so that a batch's rows do not compete for cache lines
+        self.block = LANES * (lanes | 1)  # odd, so that rows do not compete for cache lines
+
+    def estimates(self, batches: Sequence[Floats]) -> list[Estimate]:
+        pairs = zip(self.channels, batches, strict=True)
+        return [channel.estimator.estimate(counts) for channel, counts in pairs]
 
     def score(self, batches: Sequence[Floats]) -> Floats:
-        scores = [
-            channel.score(batch) for channel, batch in zip(self.channels, batches, strict=True)
-        ]
-        if self.combination is None:
-            return np.array([each.t for each in scores[0]])
-        first = [each[0] for each in scores]
-        combined = self.combination.score(first, [channel.edges for channel in self.channels])
-        return np.array([*(each.t for each in first), combined])
+        """The rows of a batch of counts for each channel."""
+        scores = self.scorer.tabulate(self.estimates(batches))
+        return np.array([scores[scorer].t for scorer in self.scorer.tabulated()])
 
     def observed(self) -> Floats:
         """The data's rows, as a batch of one."""
         return self.score([channel.counts[:, None] for channel in self.channels])
 
+    def examine(self) -> Finding:
+        """What the test has to say of the data."""
+        batches = [channel.counts[:, None] for channel in self.channels]
+        return self.scorer.examine(self.estimates(batches))
+
     def run(self, span: tuple[int, int]) -> Floats:
         # Once it has seen so large an array freed, glibc keeps a block's memory for the next one.
         # Otherwise it hands it back each time, and the page faults add half to a toy's cost.
         np.empty(30_000_000, np.uint8)
-        sources = [channel.null.source() for channel in self.channels]
+        samplers = [source.sampler() for source in self.sources]
         return np.hstack(
             [
-                self.score([counts_of(source.draw(*block)) for source in sources])
+                self.score([counts_of(sampler.draw(*block)) for sampler in samplers])
                 for block in blocks(span, self.block)
             ]
         )
 
+    def table(self, rows: Floats) -> Table:
+        return dict(zip(self.scorer.tabulated(), rows, strict=True))
+
     def statistic(self, observed: Floats, toys: Floats) -> tuple[float, Floats]:
-        """The statistic that decides, of the data and of the toys."""
-        first = -1 if self.combination else 0
-        return statistic_of(self.test, observed[first:], toys[first:])
-
-
-def statistic_of(test: Test | Hypertest, observed: Floats, toys: Floats) -> tuple[float, Floats]:
-    """A test's statistic for the data and for the toys, from rows that begin with its leaves."""
-    if not isinstance(test, Hypertest):
-        return float(observed[0, 0]), toys[0]
-    pool = pooled(test, map(np.append, observed, toys))
-    return float(pool[0]), pool[1:]
+        """The statistic that decides, of the data and of the toys, from their rows."""
+        return self.scorer.statistic(self.table(observed), self.table(toys))

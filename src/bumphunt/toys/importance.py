@@ -12,11 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bumphunt.arrays import Floats
-from bumphunt.statistics.hypertest import Hypertest, tie_threshold
+from bumphunt.statistics.test import tie_threshold
 from bumphunt.toys.experiment import Experiment, blocks
-from bumphunt.toys.null import Batch, counts_of, uniform_batch
 from bumphunt.toys.random import Stream, derive, uniform
 from bumphunt.toys.sampler import invert
+from bumphunt.toys.source import Batch, counts_of, uniform_batch
 from bumphunt.toys.tilts import Tilts, find_tilts
 
 #: Every toy's weight is a sum over all tilts, and with a fit every tilt is a sum over all cells.
@@ -29,11 +29,10 @@ _MOST_REPLAYED = 20_000_000
 
 def tilted(experiment: Experiment, t: float) -> "Tilted | str":
     """The importance-sampled version of an experiment, or the reason why there is none."""
-    if experiment.combination or isinstance(experiment.test, Hypertest):
+    if experiment.scorer.parts or len(experiment.channels) > 1:
         return "it follows one scan of one spectrum, not a combination of several"
-    channel = experiment.channels[0]
-    mean, response = channel.null.mean, channel.estimator.response()
-    routes = channel.scorers[0].routes(mean)
+    mean, response = experiment.sources[0].mean, experiment.channels[0].estimator.response()
+    routes = experiment.scorer.routes(mean)
     if routes is None:
         return "it follows the windows of a scan, and this test has none"
     if isinstance(response, str):
@@ -101,10 +100,10 @@ class Tilted:
 
     @property
     def _mean(self) -> Floats:
-        return self.experiment.channels[0].null.mean
+        return self.experiment.sources[0].mean
 
     def draw(self, first: int, count: int) -> Batch:
-        seed = derive(self.experiment.channels[0].null.seed, Stream.TILT, self.generation)
+        seed = derive(self.experiment.sources[0].seed, Stream.TILT, self.generation)
         ladder = np.cumsum(self.chances)
         picks = uniform(seed, Stream.TILT, first, (1, count))[0] * ladder[-1]
         exponents = self.tilts.exponents(np.searchsorted(ladder, picks))

@@ -30,7 +30,7 @@ class Decision:
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class ToyRun:
     estimate: GlobalP
     #: The experiment's rows for the plain toys that were used.
     rows: Floats
@@ -45,9 +45,7 @@ class Toys(ABC):
     _name: ClassVar[str]
 
     @abstractmethod
-    def _judge(
-        self, experiment: Experiment, observed: Floats, runner: Runner
-    ) -> Verdict | None: ...
+    def _judge(self, experiment: Experiment, observed: Floats, runner: Runner) -> ToyRun | None: ...
 
     def _settings(self) -> dict[str, Any]:
         """As a result records them."""
@@ -63,8 +61,8 @@ class Plain(Toys):
     def __post_init__(self) -> None:
         vars(self).update(count=whole_number("toys", self.count, 0, MOST_TOYS))
 
-    def _judge(self, experiment: Experiment, observed: Floats, runner: Runner) -> Verdict | None:
+    def _judge(self, experiment: Experiment, observed: Floats, runner: Runner) -> ToyRun | None:
         if not self.count:
             return None
         rows = runner.extend("plain", experiment, self.count)
-        return Verdict(counted(*experiment.statistic(observed, rows)), rows)
+        return ToyRun(counted(*experiment.statistic(observed, rows)), rows)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.likelihood.normal import significance
-from bumphunt.statistics.hypertest import tie_threshold
+from bumphunt.statistics.test import tie_threshold
 
 #: The probability beyond one standard deviation, on one side.
 _OUTSIDE = 0.15865525393145707

@@ -108,7 +108,7 @@ def _fill_gamma(seed: int, stream: int, first: int, relative_variance: Floats, o
 
 
 def gamma(seed: int, stream: Stream, first: int, relative_variance: Floats, toys: int) -> Floats:
-    """Gamma factors of mean 1 and variance `relative_variance`, of shape (len(blur), toys)."""
+    """Gamma factors of mean 1 and variance `relative_variance`, of shape (variances, toys)."""
     out = np.ones((len(relative_variance), toys))
     _fill_gamma(seed, int(stream), first, relative_variance, out)
     return out

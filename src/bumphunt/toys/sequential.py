@@ -7,9 +7,9 @@ import numpy as np
 
 from bumphunt.arrays import Floats, Ints
 from bumphunt.errors import number_between, whole_number
-from bumphunt.statistics.hypertest import Hypertest, tie_threshold
+from bumphunt.statistics.test import tie_threshold
 from bumphunt.toys.experiment import Experiment
-from bumphunt.toys.plain import MOST_TOYS, Decision, Toys, Verdict
+from bumphunt.toys.plain import MOST_TOYS, Decision, ToyRun, Toys
 from bumphunt.toys.pvalue import count_exceeding, counted
 from bumphunt.toys.runner import Runner
 
@@ -52,7 +52,7 @@ class Sequential(Toys):
             budget=whole_number("budget", self.budget, 1, MOST_TOYS),
         )
 
-    def _judge(self, experiment: Experiment, observed: Floats, runner: Runner) -> Verdict:
+    def _judge(self, experiment: Experiment, observed: Floats, runner: Runner) -> ToyRun:
         # Toys are run ahead in rounds, for speed. Those beyond the stop are not looked at.
         done, total = 0, 80
         while True:
@@ -77,7 +77,7 @@ class Sequential(Toys):
                 f"credibility of only {credibility:.4g}. Raise the budget."
             ]
         )
-        return Verdict(
+        return ToyRun(
             counted(*experiment.statistic(observed, rows), self._name), rows, decision, warnings
         )
 
@@ -86,7 +86,7 @@ class Sequential(Toys):
     ) -> tuple[Ints, Ints]:
         """The new points at which to look, and how many toys up to each exceed the data."""
         stops = np.append(np.arange(done + BATCH, rows.shape[1], BATCH), rows.shape[1])
-        if isinstance(experiment.test, Hypertest):
+        if experiment.test._ranked:
             # Its pool must be ranked anew at every look, so it looks eight times a round.
             stops = stops[np.unique(np.linspace(0, len(stops) - 1, 8).astype(int))]
             pools = (experiment.statistic(observed, rows[:, :stop]) for stop in stops)

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats, Ints
+from bumphunt.likelihood.estimator import Response
 from bumphunt.likelihood.normal import significance
-from bumphunt.spectrum.expectation import Response
 from bumphunt.statistics.test import Routes
 
 

@@ -7,15 +7,15 @@ import boost_histogram as bh
 import numpy as np
 
 from bumphunt.arrays import Floats
-from bumphunt.spectrum.expectation import Uncertainty
-from bumphunt.toys.random import Stream, fill_uniform, gamma, uniform
+from bumphunt.likelihood.uncertain import Uncertainty
+from bumphunt.toys.random import Stream, derive, fill_uniform, gamma, uniform
 from bumphunt.toys.sampler import Tables, invert
 
 #: Toys, as a histogram with an axis for the toy and one for the cell.
 Batch: TypeAlias = "bh.Histogram[Any]"
 
 
-class Source(Protocol):
+class Sampler(Protocol):
     """Draws toys by their indices."""
 
     def draw(self, first: int, count: int) -> Batch: ...
@@ -35,51 +35,55 @@ def counts_of(batch: Batch) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Null:
+class ToySource:
     """Poisson counts around a mean, which an uncertainty moves from toy to toy."""
 
     mean: Floats
     uncertainty: Uncertainty | None
     seed: int
+    #: The same in all channels, for the uncertainties that they share by name.
+    common_seed: int = 0
 
     @property
     def cost(self) -> float:
         return len(self.mean) / (200 if self.uncertainty is None else 20)
 
-    def source(self) -> Source:
+    def sampler(self) -> Sampler:
         """Made anew for each task: its tables are quicker to build than to send to a worker."""
         return _Tabulated(self) if self.uncertainty is None else _Smeared(self, self.uncertainty)
 
 
 class _Tabulated:
-    def __init__(self, null: Null) -> None:
-        self.null, self.tables = null, Tables(null.mean)
+    def __init__(self, source: ToySource) -> None:
+        self.source, self.tables = source, Tables(source.mean)
 
     def draw(self, first: int, count: int) -> Batch:
-        batch = uniform_batch(self.null.seed, len(self.null.mean), first, count)
+        batch = uniform_batch(self.source.seed, len(self.source.mean), first, count)
         self.tables.invert(counts_of(batch))
         return batch
 
 
 @dataclass(frozen=True, eq=False)
 class _Smeared:
-    null: Null
+    source: ToySource
     uncertainty: Uncertainty
 
     def draw(self, first: int, count: int) -> Batch:
         from scipy.special import ndtri
 
-        seed, nominal, shifts = self.null.seed, self.uncertainty.nominal, self.uncertainty.shifts
-        inverse = np.divide(1, nominal, out=np.zeros_like(nominal), where=nominal > 1e-150)
-        mean = np.ones((len(nominal), count))
-        pulls = ndtri(uniform(seed, Stream.SHIFTS, first, (len(shifts), count)))
-        for (up, down), pull in zip(shifts * inverse, pulls, strict=True):
+        seed, (shifts, relative_variance) = self.source.seed, self.uncertainty.fractional()
+        chances = uniform(seed, Stream.SHIFTS, first, (len(shifts), count))
+        for i, name in enumerate(self.uncertainty.names):
+            if name is not None:
+                shared = derive(self.source.common_seed, Stream.SHIFTS, *name.encode())
+                chances[i] = uniform(shared, Stream.SHIFTS, first, (1, count))[0]
+        mean = np.ones((len(relative_variance), count))
+        for (up, down), pull in zip(shifts, ndtri(chances), strict=True):
             mean += np.where(pull > 0, up[:, None], -down[:, None]) * pull
         np.maximum(mean, 0, out=mean)
-        relative_variance = np.minimum(self.uncertainty.variances * inverse * inverse, 1e12)
         mean *= gamma(seed, Stream.BINS, first, relative_variance, count)
         mean *= gamma(seed, Stream.SCALE, first, np.array([self.uncertainty.norm_error**2]), count)
-        mean *= self.null.mean[:, None]
-        batch = uniform_batch(seed, len(nominal), first, count)
+        mean *= self.source.mean[:, None]
+        batch = uniform_batch(seed, len(mean), first, count)
         invert(mean, counts_of(batch))
         return batch

@@ -1,0 +1,93 @@
+"""What a result says of one spectrum and its background, whatever the test."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bumphunt.arrays import Floats
+from bumphunt.background.hypothesis import Hypothesis
+from bumphunt.inference.channel import Channel, as_background
+from bumphunt.inference.diagnoses import normalisation, usual_causes, window_at_low_end
+from bumphunt.inference.fit_report import report_fit
+from bumphunt.inference.serialising import describe_data, describe_input
+from bumphunt.likelihood.poisson import bin_significances
+from bumphunt.spectrum.histogram import Spectrum
+from bumphunt.spectrum.region import Region
+from bumphunt.statistics.test import Finding
+from bumphunt.toys.source import ToySource
+
+
+@dataclass(eq=False)
+class ChannelRecord:
+    """The parts of a result that all tests of one spectrum share."""
+
+    name: str
+    region: Region
+    #: Keys of the JSON record.
+    entries: dict[str, Any]
+    #: As `Details.bins`.
+    bins: dict[str, Floats]
+    warnings: list[str]
+    refit: bool | None
+    graphs: dict[str, Floats] = field(default_factory=dict)
+
+    def add_bins(self, name: str, cells: Floats) -> None:
+        self.bins[name] = self.region.spread(cells, self.entries["background"].shape)
+
+
+def describe_channel(
+    channel: Channel,
+    data: Spectrum,
+    hypothesis: Hypothesis,
+    source: ToySource,
+    findings: Sequence[Finding],
+) -> ChannelRecord:
+    """`findings` are those of the single tests in this channel."""
+    region, counts, mean = hypothesis.region, hypothesis.counts, hypothesis.live_mean
+    background, shape = as_background(channel.background), data.values.shape
+    inputs, uncertainty = {"data": data, **background._inputs()}, hypothesis.estimator.uncertainty
+    causes = usual_causes(
+        region.edges,
+        counts,
+        mean,
+        axis_ends=(region.slices[0].start == 0, region.slices[0].stop == shape[0]),
+        given=hypothesis.nominal,
+    )
+    warnings = [*causes, *(w for each in inputs.values() for w in each.warnings)]
+    warnings += hypothesis.warnings
+    variance = uncertainty.relative_variance(lambda cells: cells) if uncertainty else 0.0
+
+    fit, error = None, None
+    if hypothesis.request is not None:
+        fit, notes = report_fit(hypothesis, hypothesis.request, bool(causes))
+        warnings = [*notes, *warnings, *([] if causes else window_at_low_end(findings))]
+        error = hypothesis.model.errors(counts[:, None], hypothesis.request)
+    elif uncertainty:
+        error = hypothesis.mean * np.sqrt(variance)
+    elif hypothesis.refit is None and not causes:
+        warnings += normalisation(counts, mean, findings)
+
+    described = uncertainty and {k: v for k, v in vars(uncertainty).items() if k != "names" or v}
+    entries: dict[str, Any] = {
+        "fit": fit,
+        "signal": None,
+        "data": describe_data(data),
+        "range": region.edges[0][[0, -1]],
+        **({"y_range": region.edges[1][[0, -1]]} if len(shape) > 1 else {}),
+        "background": region.spread(hypothesis.mean, shape),
+        "h0": {"seed": source.seed, "uncertainty": described},
+        "settings": {
+            "background": background._settings(),
+            **{name: getattr(channel, name) for name in ("range", "y_range", "rebin", "blind")},
+            "signal": channel.signal and repr(channel.signal),
+        },
+        "inputs": {role: describe_input(spectrum) for role, spectrum in inputs.items()},
+    }
+    record = ChannelRecord(str(channel.name), region, entries, {}, warnings, hypothesis.refit)
+    significance = bin_significances(counts, mean, variance)
+    record.add_bins("significance", np.where(region.live, significance, np.nan))
+    if error is not None:
+        record.add_bins("background_error", error)
+    return record

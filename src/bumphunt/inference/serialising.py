@@ -1,0 +1,57 @@
+"""Values, inputs and versions, as a result's JSON holds them."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, is_dataclass
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from bumphunt.spectrum.histogram import Spectrum
+
+_LIBRARIES = ("bumphunt", "numpy", "scipy", "numba", "iminuit", "boost-histogram", "uproot")
+
+
+def plain(value: Any) -> Any:
+    """The value in strict JSON's types. A number that is not finite becomes None."""
+    if is_dataclass(value) and not isinstance(value, type):
+        value = asdict(value)
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+@cache
+def versions() -> Mapping[str, str]:
+    return {name: metadata.version(name) for name in _LIBRARIES}
+
+
+def describe_input(spectrum: Spectrum) -> dict[str, Any]:
+    """Where a histogram came from, and a digest by which to tell whether it has changed."""
+    digest = hashlib.sha256()
+    for array in (*spectrum.edges, np.nan_to_num(spectrum.values)):
+        digest.update(np.ascontiguousarray(array, "<f8").tobytes())
+    return {"source": spectrum.source, "events": spectrum.events, "sha256": digest.hexdigest()}
+
+
+def describe_data(data: Spectrum) -> dict[str, Any]:
+    def whole(counts: Any) -> Any:
+        if isinstance(counts, list):
+            return [whole(count) for count in counts]
+        return int(counts) if counts is not None and counts.is_integer() else counts
+
+    record = {
+        "edges": data.edges[0],
+        "counts": whole(plain(data.values)),
+        "label": data.axis_labels[0],
+    }
+    if len(data.edges) > 1:
+        record |= {"y_edges": data.edges[1], "y_label": data.axis_labels[1]}
+    return record

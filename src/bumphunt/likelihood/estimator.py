@@ -1,0 +1,81 @@
+"""What a background hands to a test. Batches are arrays of shape (cells, spectra)."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bumphunt.arrays import Bools, Floats, Ints
+from bumphunt.likelihood.model import Model
+from bumphunt.likelihood.uncertain import Uncertainty
+from bumphunt.spectrum.region import Region
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A batch of spectra, with what the background expects of each."""
+
+    counts: Floats
+    #: A column for each spectrum, or one for all. 0 in cells that are not live.
+    mean: Floats
+    #: The spectra whose fit failed.
+    failed: Bools | None = None
+    #: Shape (2, spectra): the bins [low, high) that each fit left out.
+    omitted: Ints | None = None
+
+    def only(self, spectra: slice) -> "Estimate":
+        """The same for some of the spectra. An array with one column serves them all."""
+        arrays = {k: v for k, v in vars(self).items() if v is not None and v.shape[-1] > 1}
+        return replace(self, **{name: array[..., spectra] for name, array in arrays.items()})
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """How an estimate follows the counts, which tells importance sampling where to look."""
+
+    #: Shape (cells, parameters): the directions in which ln(mean) is free to move.
+    basis: Floats
+    #: Of windows [low, high) with these leverages: whether the estimate may leave them out.
+    omits: Callable[[Ints, Ints, Floats], Bools] | None = None
+
+
+class Estimator(ABC):
+    """A background on the bins of one search. Data and toys both go through `estimate`."""
+
+    region: Region
+    #: What a likelihood ratio profiles.
+    model: Model
+    #: Rough microseconds a spectrum. It sizes blocks and budgets, so it must not be measured:
+    #: one seed gives one result on any machine.
+    cost: float = 0.0
+    uncertainty: Uncertainty | None = None
+    #: Whether a scan scales each window to the data outside it.
+    outside: bool = False
+
+    @abstractmethod
+    def estimate(self, counts: Floats) -> Estimate: ...
+
+    def response(self) -> Response | str:
+        """The response, or why importance sampling cannot be trusted with this background."""
+        return "it has not been shown to be sound for this background"
+
+    def window_means(self, estimate: Estimate, sums: Callable[[Floats], Floats]) -> Floats:
+        """What each window expects in each spectrum. `sums` adds up the windows' cells."""
+        expected = sums(estimate.mean)
+        if not self.outside:
+            return expected
+        seen = estimate.counts.sum(axis=0) - sums(estimate.counts)
+        rest = np.maximum(estimate.mean.sum(axis=0) - expected, 1e-150)
+        return np.asarray(expected * seen / rest)
+
+    def signed_roots(self, estimate: Estimate, sums: Callable[[Floats], Floats]) -> Floats:
+        """Shape (windows, spectra): ±√(2 ln ratio) of a free yield in each window to none."""
+        d, b = sums(estimate.counts), np.maximum(self.window_means(estimate, sums), 1e-150)
+        excess, pulled = d - b, np.zeros(1)
+        if self.uncertainty is not None:  # it is one factor with a Gamma law, which is profiled
+            variance = self.uncertainty.relative_variance(sums)[:, None] + 1e-150
+            step = variance * excess / (1 + variance * b)
+            b, pulled = b * (1 + step), (step - np.log1p(step)) / variance
+        half = d * np.log(np.maximum(d, 1e-150) / b) - (d - b) + pulled
+        return np.asarray(np.copysign(np.sqrt(2 * np.maximum(half, 0)), excess))
