@@ -103,9 +103,9 @@ class Model(ABC):
         theta = function.fit(counts, request).theta[:, 0]
         slopes = jacobian(function.expected, theta, np.eye(function.size))
         weights = request.used(self.live)[0] / np.sqrt(function.expected(theta) + 1e-290)
-        return np.asarray(
-            np.linalg.norm(slopes @ np.linalg.pinv(slopes * weights[:, None]), axis=1)
-        )
+        # RᵀR is the covariance of θ. Without R, the product would be of cells by cells.
+        root = np.linalg.qr(np.linalg.pinv(slopes * weights[:, None]).T, mode="r")
+        return np.asarray(np.linalg.norm(slopes @ root.T, axis=1))
 
 
 class ParametricModel(Model):
