@@ -12,6 +12,7 @@ import os
 import subprocess
 import sys
 import time
+import tracemalloc
 import warnings
 from pathlib import Path
 
@@ -32,6 +33,7 @@ if not TABLE.exists():
 DATA, BACKGROUND = (bumphunt.read(f"{TABLE}:{name}").to_numpy() for name in ("data", "background"))
 MEAN, EDGES = BACKGROUND
 ATLAS = BumpHunter(preset="atlas")
+NARROW = BumpHunter(widths=(1, 5))
 missed = []
 
 
@@ -175,6 +177,22 @@ def split(factor):
     return (np.random.default_rng(1).poisson(mean), edges), (mean, edges)
 
 
+def rebinned(bins):
+    """Counts drawn from the spectrum's fit in so many bins that its tail is nearly empty."""
+    edges = np.interp(np.linspace(0, 92, bins + 1), np.arange(93), EDGES)
+    x = (edges[:-1] + edges[1:]) / 26
+    shape = np.diff(edges) * (1 - x) ** 8.67 * x ** (0.053 * np.log(x) - 4.92)
+    return np.random.default_rng(1).poisson(shape * MEAN.sum() / shape.sum()), edges
+
+
+def fit_megabytes(bins):
+    tracemalloc.start()
+    bumphunt.search(rebinned(bins), dijet4(), test=NARROW, toys=100, seed=1, workers=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
 def peak_megabytes(toys, factor):
     command = [sys.executable, __file__, "--memory", str(toys), str(factor)]
     return float(subprocess.run(command, check=True, capture_output=True, text=True).stdout)
@@ -201,6 +219,14 @@ def scaling():
     report(
         "  for each toy beyond a million (its statistic is 8)", (more - less) / 9, "bytes", most=10
     )
+    coarse, fine = (
+        ours(toys, dijet4(sliding=True), rebinned(bins), NARROW, repeats=2)
+        for toys, bins in ((8000, 200), (1600, 1000))
+    )
+    # Five times the windows, and those in the empty tail take more steps.
+    report("a sliding toy of 1,000 bins over one of 200", fine / coarse, "times", most=12)
+    ratio = fit_megabytes(10_000) / fit_megabytes(2500)
+    report("memory for dijet4 on 10,000 bins over 2,500", ratio, "times", most=4)
 
 
 def depth():

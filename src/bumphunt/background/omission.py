@@ -1,5 +1,7 @@
 """Fits of a batch that leave out an anomaly (§2.1.1), or nothing."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats, Ints
@@ -25,15 +27,13 @@ class OmitNone(Estimator):
         self.region, self.model, self.cost = region, model, model.cost
 
     def estimate(self, counts: Floats) -> Estimate:
-        whole = self._fit(counts, np.arange(counts.shape[1]))
+        whole = self._fit(counts, Request(np.arange(counts.shape[1])))
         omitted = np.zeros((2, counts.shape[1]), np.int64)
         self._omit(counts, whole, omitted)
         return Estimate(counts, whole.mean, np.isinf(whole.loss), omitted)
 
-    def _fit(
-        self, counts: Floats, columns: Ints, omit: Ints | None = None, start: Floats | None = None
-    ) -> Solution:
-        solution = self.model.fit(counts, Request(columns, omit, self.neyman, start=start))
+    def _fit(self, counts: Floats, request: Request) -> Solution:
+        solution = self.model.fit(counts, replace(request, neyman=self.neyman))
         solution.mean[~self.model.live] = 0
         return solution
 
@@ -78,12 +78,13 @@ class OmitBump(OmitNone):
         # A lone first bin may be short of events from a trigger, and cannot anchor the fit.
         return np.asarray(narrow & (left > 1) & (right > 0) & (left + right > self.model.size))
 
-    def _leverage(self, mean: Floats, inside: Bools) -> Floats:
+    def _leverage(self, mean: Floats, bins: Ints, inside: Bools) -> Floats:
         """Measured by fitting the background itself with a little more in the window, and less."""
         expected = (mean * inside).sum(axis=0)
         nudge = 0.2 / np.sqrt(np.maximum(expected, 0.1))
         probes = np.hstack([mean * (1 + nudge * inside), mean * (1 - nudge * inside)])
-        more, less = np.hsplit(self._fit(probes, np.arange(probes.shape[1])).mean, 2)
+        request = Request(np.arange(probes.shape[1]), earlier=(probes, np.tile(bins, 2)))
+        more, less = np.hsplit(self._fit(probes, request).mean, 2)
         with np.errstate(all="ignore"):
             return np.asarray(((more - less) * inside).sum(axis=0) / (2 * nudge * expected))
 
@@ -93,16 +94,18 @@ class OmitBump(OmitNone):
         tried = np.flatnonzero((outcome[T] > self.WORTH_A_TRY) & self._bridgeable(*bins))
         if not len(tried):
             return
-        refit = self._fit(counts, tried, bins[:, tried])
-        inside = ~Request(tried, bins[:, tried]).used(self.model.live).T
+        bins = bins[:, tried]
+        request = Request(tried, bins, earlier=(whole.mean[:, tried], bins))
+        refit = self._fit(counts, request)
+        inside = ~request.used(self.model.live).T
         without = -log_tails(outcome[OBSERVED, tried], (refit.mean * inside).sum(axis=0))
         # A fit that needs the window in order to converge cannot interpolate across it.
         stands = np.isfinite(refit.loss) & (outcome[T, tried] * without > self.STRIKING**2)
         if stands.any():
-            leverage = self._leverage(refit.mean[:, stands], inside[:, stands])
+            leverage = self._leverage(refit.mean[:, stands], bins[:, stands], inside[:, stands])
             stands[stands] = leverage <= self.MOST_LEVERAGE
         whole.mean[:, tried[stands]] = refit.mean[:, stands]
-        omitted[:, tried[stands]] = bins[:, tried[stands]]
+        omitted[:, tried[stands]] = bins[:, stands]
 
     def response(self) -> Response | str:
         plain = super().response()
@@ -169,7 +172,7 @@ class OmitPaper(OmitNone):
             poor = poor[best[poor] <= self.GOOD]
         changed = np.flatnonzero(omitted[1])
         if len(changed):
-            refit = self._fit(counts, changed, omitted[:, changed], whole.theta)
+            refit = self._fit(counts, Request(changed, omitted[:, changed], start=whole.theta))
             whole.mean[:, changed], whole.loss[changed] = refit.mean, refit.loss
 
     def response(self) -> str:

@@ -1,14 +1,12 @@
 """The sliding-window fit: each bin's background comes from a fit to its neighbourhood."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-
 import numpy as np
 
-from bumphunt.arrays import Bools, Floats
+from bumphunt.arrays import Bools, Floats, Ints
 from bumphunt.errors import InputError
+from bumphunt.likelihood.loglinear import LogLinearModel
 from bumphunt.likelihood.model import Alternative, Density, Model, ParametricModel, Request, loss
-from bumphunt.likelihood.newton import Solution
+from bumphunt.likelihood.newton import Design, Solution, solve_sliding
 
 USUAL_HALF_WIDTH = 13
 
@@ -31,6 +29,8 @@ class Sliding(Model):
             model.on_bins(edges[span.start : span.stop + 1], live[span], counts[span])
             for span in self.spans
         ]
+        designs = [each.design for each in self.functions if isinstance(each, LogLinearModel)]
+        self._joined = Design.joined(designs) if len(designs) == len(self.spans) else None
         #: The window that serves each bin. Near the ends it stops moving.
         self.owner = np.clip(np.arange(len(live)) - half_width, 0, len(self.spans) - 1)
         self.cost = 1.5 * sum(function.cost for function in self.functions)
@@ -44,28 +44,33 @@ class Sliding(Model):
             (edges[s.start] for s in self.spans if np.count_nonzero(counts[s]) < needed), None
         )
 
-    def _windows(self, request: Request) -> Iterator[tuple[ParametricModel, slice, Request, Bools]]:
-        """Each window's function, cells and fits, and which of its cells it serves."""
-        for i, (function, span) in enumerate(zip(self.functions, self.spans, strict=True)):
-            omit = None if request.omit is None else request.omit - span.start
-            yield function, span, replace(request, omit=omit, means=True), self.owner[span] == i
-
     def errors(self, counts: Floats, request: Request) -> Floats:
-        return np.concatenate(
-            [
-                function.errors(counts[span], own)[served]
-                for function, span, own, served in self._windows(request)
-            ]
-        )
+        errors = np.empty(len(self.live))
+        for i, (function, span) in enumerate(zip(self.functions, self.spans, strict=True)):
+            served, omit = self.owner[span] == i, _omitted(request) - span.start
+            own = Request(request.columns, omit, request.neyman)
+            errors[span][served] = function.errors(counts[span], own)[served]
+        return errors
 
     def fit(self, counts: Floats, request: Request) -> Solution:
-        mean = np.empty((len(self.live), len(request.columns)))
-        failed = np.zeros(len(request.columns), bool)
-        for function, span, own, served in self._windows(request):
-            solution = function.fit(counts[span], own)
-            mean[span][served] = solution.mean[served]
-            failed |= np.isinf(solution.loss)
-        total = loss(counts[:, request.columns].T, mean.T, request.used(self.live), request.neyman)
+        counts, omit = counts[:, request.columns], _omitted(request)
+        mean, wanted = np.empty(counts.shape), np.ones((len(self.spans), counts.shape[1]), bool)
+        if request.earlier is not None:
+            mean[:], (low, high) = request.earlier
+            first = np.arange(len(self.spans))[:, None]
+            wanted &= (first < high) & (first + self.spans[0].stop > low)
+        if self._joined is not None:
+            # One call for all windows: blocks of toys shrink as the bins grow, so a call for each
+            # would make a toy's cost grow with the square of the bins.
+            solve_sliding(self._joined, counts, omit, request.neyman, wanted, mean)
+        failed = np.zeros(counts.shape[1], bool)
+        for i in np.flatnonzero(wanted.any(axis=1)):
+            span, fits = self.spans[i], np.flatnonzero(wanted[i])
+            own = Request(fits, omit[:, fits] - span.start, request.neyman)
+            solution, served = self.functions[i].fit(counts[span], own), self.owner[span] == i
+            mean[span][np.ix_(served, fits)] = solution.mean[served]
+            failed[fits] |= np.isinf(solution.loss)
+        total = loss(counts.T, mean.T, request.used(self.live), request.neyman)
         return Solution(np.empty((0, len(failed))), np.where(failed, np.inf, total), mean)
 
     def function_at(
@@ -84,3 +89,7 @@ class Sliding(Model):
             Alternative(self.functions[i], self.spans[i], np.where(owners == i, 0.0, np.inf))
             for i in np.unique(owners)
         ]
+
+
+def _omitted(request: Request) -> Ints:
+    return np.zeros((2, len(request.columns)), np.int64) if request.omit is None else request.omit

@@ -29,6 +29,9 @@ class Request:
     means: bool = True
     #: An earlier solution's θ, with a column for each of the batch, from which a fit may start.
     start: Floats | None = None
+    #: Earlier means, with a column for each fit, and the bins [low, high) that have changed since.
+    #: A model may keep the means that do not depend on those bins.
+    earlier: tuple[Floats, Ints] | None = None
 
     def used(self, live: Bools) -> Bools:
         """Shape (fits, cells): the cells that enter each fit."""
@@ -103,9 +106,9 @@ class Model(ABC):
         theta = function.fit(counts, request).theta[:, 0]
         slopes = jacobian(function.expected, theta, np.eye(function.size))
         weights = request.used(self.live)[0] / np.sqrt(function.expected(theta) + 1e-290)
-        # RᵀR is the covariance of θ. Without R, the product would be of cells by cells.
-        root = np.linalg.qr(np.linalg.pinv(slopes * weights[:, None]).T, mode="r")
-        return np.asarray(np.linalg.norm(slopes @ root.T, axis=1))
+        # A square root of θ's covariance, so that no matrix of cells by cells is needed.
+        root = np.linalg.pinv(np.linalg.qr(slopes * weights[:, None]).R)
+        return np.asarray(np.linalg.norm(slopes @ root, axis=1))
 
 
 class ParametricModel(Model):

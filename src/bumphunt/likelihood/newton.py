@@ -6,6 +6,7 @@ has converged stands still, so no spectrum's result depends on the others.
 """
 
 import math
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
@@ -28,6 +29,10 @@ from bumphunt.compiled.lanes import (
 )
 
 _ROUNDS = 150
+_TOLERANCE = 1e-15
+#: In a sliding window with hardly any events the minimum lies at infinity, where the means equal
+#: the counts. No loss is negative, so a fit that is this slow ends once its loss is negligible.
+_SLOW, _NEGLIGIBLE = 16, 1e-7
 #: Keeps μ² and its reciprocal within float64.
 _LOG_LIMIT = 300.0
 
@@ -41,6 +46,13 @@ class Design(NamedTuple):
     #: Shape (nodes, parameters).
     basis: Floats
     live: Bools
+
+    @classmethod
+    def joined(cls, designs: "Sequence[Design]") -> "Design":
+        """The cells of several designs, one design after another."""
+        firsts, offsets, bases, lives = zip(*designs, strict=True)
+        first = np.cumsum(np.concatenate([[0], *map(np.diff, firsts)]))
+        return cls(first, np.concatenate(offsets), np.concatenate(bases), np.concatenate(lives))
 
 
 class Solution(NamedTuple):
@@ -65,6 +77,12 @@ class _Scratch(NamedTuple):
     gradient: Floats
     hessian: Floats
     loss: Floats
+
+
+def _scratch(cells: int, size: int) -> _Scratch:
+    rows = [0, *accumulate([cells, cells, cells, 2, size, size, size, size, size, size * size, 1])]
+    space = tiles(rows[-1])
+    return _Scratch(*(space[first:last] for first, last in pairwise(rows)))
 
 
 @inlined
@@ -154,7 +172,9 @@ def _newton_step(s: _Scratch) -> Any:
 
 
 @inlined
-def _descend(design: Design, neyman: bool, tolerance: float, s: _Scratch) -> None:
+def _descend(
+    design: Design, neyman: bool, tolerance: float, negligible: float, s: _Scratch
+) -> None:
     k, size = design.basis.shape[1], len(s.theta)
     zero = events = like(s.theta, 0.0)
     for cell in range(len(design.live)):
@@ -170,6 +190,8 @@ def _descend(design: Design, neyman: bool, tolerance: float, s: _Scratch) -> Non
         decrement = _newton_step(s)
         best = where(better, loss, best)
         active = where(better & (decrement < tolerance + 1e-27 * events), 0.0, active)
+        if negligible and turn >= _SLOW:
+            active = where(better & (2.0 * loss < negligible), 0.0, active)
         if not any_lane(active > 0.0):
             break
         for a in range(size):
@@ -186,6 +208,7 @@ def _solve(
     design: Design,
     neyman: bool,
     tolerance: float,
+    negligible: float,
     counts: Floats,
     start: Floats,
     columns: Ints,
@@ -208,7 +231,7 @@ def _solve(
                 s.omit[0, lane], s.omit[1, lane] = omit[0, fit], omit[1, fit]
         if len(which):
             take(shapes, which, first, s.shape)
-        _descend(design, neyman, tolerance, s)
+        _descend(design, neyman, tolerance, negligible, s)
         put(s.theta, out.theta, first)
         put(s.loss, out.loss, first)
         if len(out.mean):
@@ -236,21 +259,91 @@ def solve(
     cells, k = len(design.live), design.basis.shape[1]
     size, fits = k + (signals is not None), len(columns)
     shapes, which = signals or (np.empty((0, 0)), np.empty(0, np.int64))
-    rows = [0, *accumulate([cells, cells, cells, 2, size, size, size, size, size, size * size, 1])]
-    space = tiles(rows[-1])
-    scratch = _Scratch(*(space[first:last] for first, last in pairwise(rows)))
     out = Solution(np.empty((size, fits)), np.empty((1, fits)), np.empty((cells * means, fits)))
     _solve(
         design,
         neyman,
-        1e-15 if means else 1e-9,
+        _TOLERANCE if means else 1e-9,
+        0.0,
         np.ascontiguousarray(counts),
         np.zeros((k, 1)) if start is None else np.ascontiguousarray(start),
         np.ascontiguousarray(columns),
         np.empty((0, 0), np.int64) if omit is None else np.ascontiguousarray(omit),
         shapes,
         np.ascontiguousarray(which),
-        scratch,
+        _scratch(cells, size),
         out,
     )
     return out._replace(loss=out.loss[0])
+
+
+@kernel
+def _slide(
+    windows: Design,
+    neyman: bool,
+    counts: Floats,
+    omit: Ints,
+    wanted: Bools,
+    mean: Floats,
+    start: Floats,
+    chosen: Ints,
+    shifted: Ints,
+    s: _Scratch,
+    out: Solution,
+) -> None:
+    width, last = len(s.mean), len(wanted) - 1
+    for i in range(len(wanted)):
+        fits = 0
+        for column in range(wanted.shape[1]):
+            if wanted[i, column]:
+                chosen[fits] = column
+                shifted[0, fits], shifted[1, fits] = omit[0, column] - i, omit[1, column] - i
+                fits += 1
+        low, high = i * width, (i + 1) * width
+        design = Design(
+            windows.first[low : high + 1], windows.offset, windows.basis, windows.live[low:high]
+        )
+        spectra, columns, none = counts[i : i + width], chosen[:fits], chosen[:0]
+        _solve(
+            design,
+            neyman,
+            _TOLERANCE,
+            _NEGLIGIBLE,
+            spectra,
+            start,
+            columns,
+            shifted,
+            start,
+            none,
+            s,
+            out,
+        )
+        for fit in range(fits):
+            wanted[i, chosen[fit]] = math.isinf(out.loss[0, fit])
+            for cell in range(width // 2 if i else 0, width // 2 + 1 if i < last else width):
+                mean[i + cell, chosen[fit]] = out.mean[cell, fit]
+
+
+def solve_sliding(
+    windows: Design, counts: Floats, omit: Ints, neyman: bool, wanted: Bools, mean: Floats
+) -> None:
+    """Make the fits that are `wanted`, of shape (windows, spectra), and unmark those that converge.
+
+    The joined `windows` are equally wide, and window i starts at cell i. Each writes the `mean` of
+    its middle cell; the first and the last also write the cells beyond it.
+    """
+    (count, fits), size = wanted.shape, windows.basis.shape[1]
+    width = len(windows.live) // count
+    _slide(
+        windows,
+        neyman,
+        np.ascontiguousarray(counts),
+        np.ascontiguousarray(omit),
+        wanted,
+        mean,
+        np.zeros((size, 1)),
+        np.empty(fits, np.int64),
+        np.empty((2, fits), np.int64),
+        _scratch(width, size),
+        Solution(np.empty((size, fits)), np.empty((1, fits)), np.empty((width, fits))),
+    )
