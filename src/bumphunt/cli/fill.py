@@ -22,10 +22,10 @@ _OUTPUT = Option(
     Group("Output", (_OUTPUT,)),
 )
 def fill(settings: Settings, terminal: Terminal) -> None:
-    """Fill one histogram from the events of TTrees or RNTuples.
+    """Fill one histogram from the events of TTrees, RNTuples, or CSV or Parquet tables.
 
-    SOURCE is 'run*.root:tree' with --expr, or f.root:tree/branch without. Files may be root:// or
-    https:// URLs.
+    SOURCE is 'run*.root:tree' or events.csv with --expr, and f.root:tree/branch or
+    events.csv:column without. Files may be root:// or https:// URLs.
 
     \b
       bumphunt fill 'run*.root:Events' --expr 'mass(Jet[0], Jet[1])' \\

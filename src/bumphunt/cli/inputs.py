@@ -14,7 +14,7 @@ from bumphunt.cli.values import Place
 from bumphunt.errors import InputError
 from bumphunt.io import axes, sources
 from bumphunt.io.files import keeping_copies
-from bumphunt.io.formats import format_of, root_objects
+from bumphunt.io.formats import event_columns, format_of, root_objects
 from bumphunt.io.patterns import matches
 from bumphunt.io.reading import idle_bins, read
 from bumphunt.io.web import ServerError
@@ -52,7 +52,11 @@ class Inputs:
         if not any(name in settings for name in ("bins", "expr", "cut")):
             return False
         path, name = sources.split(source)
-        if format_of(path) is not root_objects.FORMAT or not (name or "expr" in settings):
+        expressions = " ".join(str(settings.peek(role, "")) for role in ("expr", "cut", "weight"))
+        found = format_of(path, name, expressions, to_fill=True)
+        if found is event_columns.FORMAT:
+            return True
+        if found is not root_objects.FORMAT or not (name or "expr" in settings):
             return False
         from bumphunt.io.ntuples.inputs import Input, open_tree
 

@@ -14,10 +14,10 @@ from bumphunt.io.sources import is_url
 _WARNINGS_SHOWN = 20
 
 
-def load(path: str, name: str | None) -> Content:
+def load(path: str, name: str | None, *, to_fill: bool = False) -> Content:
     """Return what `name` stands for in the file or the files `path`."""
     first, *others = matches(path)
-    total = format_of(first).load(first, name)
+    total = format_of(first, name, to_fill=to_fill).load(first, name)
     if isinstance(total, Branch):
         return total if first == path else Branch(path + total.source.removeprefix(first))
     seen = {_place(first)}
@@ -26,7 +26,7 @@ def load(path: str, name: str | None) -> Content:
             warnings = (*total.warnings, f"`{file}` is matched more than once. It was read once.")
         else:
             seen.add(_place(file))
-            part = format_of(file).load(file, name)
+            part = format_of(file, name, to_fill=to_fill).load(file, name)
             if isinstance(total, Binned) and isinstance(part, Binned):
                 _check_alike(first, total, file, part, named=name is not None)
                 total = _added(total, part)

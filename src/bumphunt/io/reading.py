@@ -37,7 +37,8 @@ def read(source: Source, *, bins: object = None, density: float | None = None) -
         ``"f.root:dir/name"`` is a TH1 or a TH2, and ``"f.root:tree/branch"`` a branch.
         ``"f.csv:name"``, and likewise .yaml, .txt and .npz, is a column of a table, chosen by any
         unambiguous part of its name or qualifiers, in any case, or by its number from 1 among the
-        columns of values. A file alone stands for its only spectrum, and a pattern such as
+        columns of values. A column of a CSV or Parquet table of events is read as a branch is.
+        A file alone stands for its only spectrum, and a pattern such as
         ``"run*.root:name"`` for the sum over its files.
     bins
         The binning of a branch or of a list of event values: ``"60:0:20"``, the edges, an axis, a
@@ -61,7 +62,7 @@ def read(source: Source, *, bins: object = None, density: float | None = None) -
         If the source is missing, ambiguous or damaged, or its bins have gaps.
     """
     factor = None if density is None else number_between("density", density, 0, math.inf)
-    content = load(*sources.split(source))
+    content = load(*sources.split(source), to_fill=bins is not None)
     text = os.fspath(source)
     if isinstance(content, Binned):
         if bins is not None and not _same_edges(axes.axis(bins), content.axes[0]):
@@ -122,7 +123,7 @@ def read_values(source: Source) -> Floats:
     """
     content = load(*sources.split(source))
     if not isinstance(content, Events):
-        what = "a histogram" if isinstance(content, Binned) else "a branch of an ntuple"
+        what = "a histogram" if isinstance(content, Binned) else "in an ntuple or a table"
         raise InputError(f"`{source}` is {what}, not a list with one event's value on each line.")
     return content.values
 

@@ -128,7 +128,7 @@ def test_labels_are_what_the_file_says(saved, text, axis_label, label):
         ("low,high,n\n#DIV/0!,1,5\n1,2,4", "Line 2"),
         ("mass\n#VALUE!\n1.5", "Line 2"),
         ("mass\nabout 1.2\n1.5", "Line 2"),
-        ("mass\n1,5\n2,25\n0,7", "event values .* decimal points"),
+        ("1.5,5\n2.5,25\n0.5,7", "out of order .* name the columns"),
         ("bin,n\n0-1,5\n2,4", "Line 3 .* bins like"),
         ("1.5\n2.5\nsecond set\n3.5", "Line 3"),
     ],
@@ -227,11 +227,22 @@ def test_two_variables_give_a_grid_only_if_it_is_whole(saved, header):
         "3\n0.5\n0.25\n0.1",
         "# a comment\nDataset 7\n3\n0.5\n0.25\n0.1",
         "mass,\n0.5,\n0.25,\n0.1,",
+        "mass\n0,5\n0,25\n0,1",
+        "3\n5,0e-1\n2,5e-1\n1,0e-1",
         'mass\n"0,5"\n"0,25"\n"0,1"',
     ],
 )
 def test_a_list_of_events_may_have_a_title_or_a_count(saved, text):
     assert read_values(saved(text)).tolist() == [0.5, 0.25, 0.1]
+
+
+@pytest.mark.parametrize(
+    ("text", "doubts"), [("105,5\n101,25\n103,5", 1), ("105,05\n101,25\n103,5", 0)]
+)
+def test_decimal_commas_that_could_part_two_columns_are_pointed_out(saved, text, doubts):
+    spectrum = read(saved(text), bins="3:100:106")
+    assert spectrum.values().tolist() == [1, 1, 1]
+    assert sum("mark decimals" in each for each in spectrum.metadata["warnings"]) == doubts
 
 
 def test_a_count_is_reported_and_a_doubtful_one_refused(saved):

@@ -3,8 +3,9 @@
 import re
 
 from bumphunt.io.files import first_bytes, is_copied
-from bumphunt.io.formats import hepdata_yaml, numpy_arrays, root_objects, text_tables
+from bumphunt.io.formats import event_columns, hepdata_yaml, numpy_arrays, root_objects, text_tables
 from bumphunt.io.formats.contents import Format
+from bumphunt.io.formats.event_columns import holds_events
 from bumphunt.io.sources import is_pattern, is_url
 from bumphunt.io.web import is_web
 
@@ -12,11 +13,26 @@ FORMATS = (
     root_objects.FORMAT,
     hepdata_yaml.FORMAT,
     numpy_arrays.FORMAT,
+    event_columns.FORMAT,
     text_tables.FORMAT,
 )
 
 
-def format_of(path: str) -> Format:
+def format_of(
+    path: str, name: str | None = None, expressions: str = "", *, to_fill: bool = False
+) -> Format:
+    """Return the format of a file.
+
+    Text may hold bins or events. Where it does not show which, the other arguments decide: the
+    `name` in the source, any `expressions`, and whether there are bins `to_fill`.
+    """
+    found = _by_suffix_or_start(path)
+    if found is text_tables.FORMAT and holds_events(path, name, expressions, to_fill=to_fill):
+        return event_columns.FORMAT
+    return found
+
+
+def _by_suffix_or_start(path: str) -> Format:
     """Return the format that the suffix of `path` or its first bytes show, or else plain text."""
     name = path.partition("?")[0] if is_url(path) and not is_copied(path) else path
     name = re.sub(r"\.(gz|bz2|xz)\Z", "", name.lower())

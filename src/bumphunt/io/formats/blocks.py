@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from bumphunt.errors import InputError
-from bumphunt.io.formats.numerals import decimal_mark, is_missing, is_numeric
+from bumphunt.io.numerals import decimal_mark, is_missing, is_numeric
 from bumphunt.io.sources import MAX_BINS
 
 BLANKS = " "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bumphunt.errors import InputError
-from bumphunt.io.formats import numerals
+from bumphunt.io import numerals
 from bumphunt.io.formats.binning import Coordinate, binned
 from bumphunt.io.formats.columns import Column, table_format
 from bumphunt.io.formats.contents import Binned, listing

@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from bumphunt.errors import InputError
-from bumphunt.io.formats import headings, numerals
+from bumphunt.io import headings, numerals
 from bumphunt.io.formats.binning import Coordinate, even_bins, touching
 from bumphunt.io.formats.blocks import Block
 from bumphunt.io.formats.contents import Floats
-from bumphunt.io.formats.headings import CENTRE, EDGE, HIGH, LOW, variable_name
+from bumphunt.io.headings import CENTRE, EDGE, HIGH, LOW, variable_name
 
 
 @dataclass(frozen=True)
@@ -205,7 +205,7 @@ def _one_column_layout(grid: Grid, column: int, values: list[int]) -> Layout:
         line = grid.block.rows[int(np.argmax(rising != rising[0])) + 1].number
         raise InputError(
             f"The bins of {where} are out of order at line {line}. Give their edges or centres in "
-            "the first column. A list of event values has one column only, with decimal points."
+            "the first column. If the rows are events, name the columns in a first line."
         )
     if given.has_edges or CENTRE.search(name):
         return Layout([given], values)

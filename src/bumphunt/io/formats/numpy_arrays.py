@@ -12,7 +12,7 @@ from bumphunt.io.files import unpacked
 from bumphunt.io.formats.binning import Coordinate, binned
 from bumphunt.io.formats.columns import Column, table_format
 from bumphunt.io.formats.contents import Binned, Events, Floats
-from bumphunt.io.formats.headings import CENTRE, EDGE, HIGH, LOW, is_uncertainty, squared_weights
+from bumphunt.io.headings import CENTRE, EDGE, HIGH, LOW, is_uncertainty, squared_weights
 from bumphunt.io.sources import axis_of_edges, opening
 
 MAX_ARRAY_BYTES = 2_000_000_000

@@ -6,12 +6,12 @@ from dataclasses import replace
 from functools import partial
 
 from bumphunt.errors import InputError
-from bumphunt.io.formats import headings, numerals
+from bumphunt.io import headings, numerals
 from bumphunt.io.formats.binning import binned
 from bumphunt.io.formats.blocks import Block, cut
 from bumphunt.io.formats.columns import MAX_COLUMNS, Column, table_format
 from bumphunt.io.formats.contents import Binned
-from bumphunt.io.formats.event_lists import bare_list, events
+from bumphunt.io.formats.event_lists import bare_list, events, list_with_commas
 from bumphunt.io.formats.layouts import Grid, Layout, hepdata_layout, is_hepdata_pair, plain_layout
 from bumphunt.io.text import read_text
 
@@ -21,7 +21,7 @@ _METADATA = re.compile(r"#: *(table_doi|name|description|data_file|data_license|
 def columns(path: str) -> list[Column]:
     """Return the columns of values of every block in the file."""
     text = read_text(path)
-    if (listed := bare_list(path, text)) is not None:
+    if (listed := bare_list(path, text) or list_with_commas(path, text)) is not None:
         return [listed]
     sheet = cut(path, _with_description_commented(text))
     found: list[Column] = []

@@ -60,7 +60,7 @@ class Program:
             if branch is None:
                 raise InputError(
                     f"What should be filled from `{tree.title}`? Give an expression, or name a "
-                    f"branch as in `{tree.title}/{next(iter(tree.names), 'x')}`."
+                    f"branch as in `{tree.source_of(next(iter(tree.names), 'x'))}`."
                 )
             request = {**request, "expr": Expression(branch, Name(0, branch))}
         binder = Binder(tree)
@@ -68,7 +68,7 @@ class Program:
             role: binder.bind(given) if isinstance(given, Expression) else given
             for role, given in request.items()
         }
-        warnings = list(binder.warnings)
+        warnings = [*tree.warnings, *binder.warnings]
         if tree.weight == 0:
             warnings.append(
                 f"`{tree.title}` has a weight of 0, which is applied as in TTree::Draw, so its "

@@ -17,7 +17,7 @@ from bumphunt.expressions.functions import Array
 from bumphunt.expressions.parser import parse
 from bumphunt.expressions.syntax import Expression
 from bumphunt.io.axes import axis
-from bumphunt.io.files import keeping_copies
+from bumphunt.io.files import is_pipe, keeping_copies
 from bumphunt.io.ntuples.bin_sums import BinSums
 from bumphunt.io.ntuples.chunks import Reader, Survey, Task, sum_chunks, survey
 from bumphunt.io.ntuples.entries import Entries, Function, Request
@@ -48,7 +48,7 @@ def fill(
     workers: Workers = None,
     progress: Progress | None = None,
 ) -> hist.Hist[Any]:
-    """Fill a histogram from the events of TTrees, TNtuples or RNTuples.
+    """Fill a histogram from the events of TTrees, TNtuples, RNTuples, or CSV or Parquet tables.
 
     Only the branches that are needed are read, a chunk at a time.
 
@@ -56,7 +56,8 @@ def fill(
     ----------
     sources
         One or several of ``"run*.root:Events"``, ``"f.root:dir/tree"``, ``"f.root"`` (its only
-        tree) or ``"f.root:tree/branch"``. A file may be a ``root://`` or ``https://`` URL.
+        tree), ``"f.root:tree/branch"``, ``"run*.csv"`` or ``"f.parquet:column"``.
+        A file may be a ``root://`` or ``https://`` URL.
     expr
         What to fill, as in ``TTree::Draw``: ``"Jet_pt[0]"``, ``"mass(Jet[0], Jet[1])"``. An event
         that lacks an element is skipped, and an array gives an entry for each element. Or a
@@ -93,6 +94,8 @@ def fill(
     edges = thresholds_of(binning)
     given = listed(sources)
     readers = [Reader(source, request) for source in inputs_of(given)]
+    if not _share_memory(workers) and any(is_pipe(reader.source.path) for reader in readers):
+        raise InputError("Other processes cannot read a pipe. Save it to a file, or use threads.")
     with ExitStack() as files:
         for reader in readers:
             files.callback(reader.close)
@@ -154,11 +157,13 @@ def _distinct(surveys: dict[Reader, Survey]) -> tuple[dict[Reader, Survey], list
         content = (found.uuid, found.tree, found.branch)
         place = (path if is_url(path) else os.path.realpath(path), *content)
         if place in places:
-            warnings.append(f"`{path}:{found.tree}` is named more than once. It was read once.")
+            name = f"{path}:{found.tree}" if found.tree else path
+            warnings.append(f"`{name}` is named more than once. It was read once.")
             continue
         if content in originals and found.events:
+            mark = "UUID" if found.tree else "size, start and end"
             warnings.append(
-                f"`{path}` has the UUID of `{originals[content]}`, as a copy would. "
+                f"`{path}` has the {mark} of `{originals[content]}`, as a copy would. "
                 "Both were read; leave one out if they hold the same events."
             )
         places.add(place)
@@ -168,9 +173,12 @@ def _distinct(surveys: dict[Reader, Survey]) -> tuple[dict[Reader, Survey], list
     return distinct, warnings
 
 
+def _share_memory(workers: Workers) -> bool:
+    return workers is None or isinstance(workers, Real | ThreadPoolExecutor)
+
+
 def _tasks(surveys: dict[Reader, Survey], edges: Array, workers: Workers) -> list[Task]:
-    here = workers is None or isinstance(workers, Real | ThreadPoolExecutor)
-    size = 1 if here else _CHUNKS_ELSEWHERE
+    size = 1 if _share_memory(workers) else _CHUNKS_ELSEWHERE
     tasks, first_entry = [], 0
     for reader, found in surveys.items():
         chunks = list(found.chunks())

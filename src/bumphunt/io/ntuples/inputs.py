@@ -7,8 +7,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from bumphunt.errors import InputError, nearest
-from bumphunt.io.files import is_copied
+from bumphunt.io.event_tables.opening import fingerprint, is_table, open_table
+from bumphunt.io.files import is_copied, keeping_copies
 from bumphunt.io.ntuples.formats import FORMATS
+from bumphunt.io.ntuples.tables import Table
 from bumphunt.io.ntuples.trees import Tree, reading
 from bumphunt.io.patterns import matches
 from bumphunt.io.root_files import open_root
@@ -24,7 +26,10 @@ class Input(NamedTuple):
 
 
 class Opened(NamedTuple):
-    """A tree, its name in the file, the branch that the source names, and the file's UUID."""
+    """A tree, its name in the file, the branch that the source names, and the file's UUID.
+
+    A table has no name, and a fingerprint in the place of a UUID.
+    """
 
     tree: Tree
     name: str
@@ -48,7 +53,21 @@ def inputs_of(sources: Iterable[Source]) -> list[Input]:
 
 @contextmanager
 def open_tree(source: Input) -> Iterator[Opened]:
-    """Open the tree that `source` names, or the only one in its file."""
+    """Open the tree that `source` names, or the only one in its file, or a table of events."""
+    with keeping_copies(), (_open_table if is_table(source.path) else _open_root)(source) as opened:
+        yield opened
+
+
+@contextmanager
+def _open_table(source: Input) -> Iterator[Opened]:
+    with open_table(source.path) as table:
+        tree = Table(table, source.path)
+        only = tree.names[0] if len(tree.names) == 1 else None
+        yield Opened(tree, "", source.name or only, fingerprint(source.path))
+
+
+@contextmanager
+def _open_root(source: Input) -> Iterator[Opened]:
     with open_root(source.path) as directory:
         if not is_url(source.path) or is_copied(source.path):
             _take_turns(directory.file.source)

@@ -18,6 +18,8 @@ class Tree(ABC):
 
     #: A factor on the weight of every entry.
     weight = 1.0
+    #: What had to be assumed in opening it.
+    warnings: tuple[str, ...] = ()
 
     def __init__(self, tree: Any, title: str) -> None:
         self.title = title
@@ -63,6 +65,10 @@ class Tree(ABC):
                 f"Choose from {', '.join(found[:12])}."
             )
         return found[0] if found else None
+
+    def source_of(self, name: str) -> str:
+        """The source that names one branch."""
+        return f"{self.title}/{name}"
 
     def numeric(self) -> dict[str, Layout]:
         """The branches that hold numbers."""

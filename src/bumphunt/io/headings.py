@@ -25,6 +25,9 @@ WIDTH = re.compile(rf"(bin[ _]?)?widths?{_UNITS}", re.IGNORECASE)
 HALF_WIDTH = re.compile(rf"x_?err(or)?s?{_UNITS}", re.IGNORECASE)
 INDEX = re.compile(r"|#|i|n|index|row|i?bin[ _]?(index|number|no\.?|#)?", re.IGNORECASE)
 
+_MASS_ALONE = re.compile(
+    rf"(m|m_?(jj|ll|ee|mm|mumu|gg|yy|4l|inv)|(inv\w*[ _.]*)?mass){_UNITS}", re.IGNORECASE
+)
 _MASS = re.compile(r"mass|[\[(][kMGT]?eV[\])]|^(x|m|mjj|m_.*)$", re.IGNORECASE)
 _SQUARED_WEIGHTS = re.compile(rf"{_START}(sumw2|variances?){_END}", re.IGNORECASE)
 _UNCERTAINTY = re.compile(
@@ -36,6 +39,11 @@ _UNCERTAINTY = re.compile(
 def is_position(name: str) -> bool:
     """Whether a column of this name says where a bin is."""
     return any(word.search(name) for word in (LOW, CENTRE, EDGE, _MASS))
+
+
+def is_mass(name: str) -> bool:
+    """Whether a column of this name holds masses, and not numbers of events."""
+    return _MASS_ALONE.fullmatch(name) is not None
 
 
 def is_uncertainty(name: str) -> bool:

@@ -106,3 +106,14 @@ def decimal_mark(path: str, cells: Iterable[tuple[int, str]]) -> tuple[str, str 
             "or thousands. Save it with decimal points and without thousands separators."
         )
     return ".", None if ungrouped else shown.get("1.234")
+
+
+def fits_either_mark(cell: str) -> bool:
+    """Whether the mark in `cell` may stand for decimals or for thousands, as in 1,234."""
+    return is_numeric(cell, ".") and is_numeric(cell, ",")
+
+
+def taken_for_decimals(path: str, cell: str) -> str:
+    """Return the warning for events whose numbers could be read in another way."""
+    mark = "comma" if "," in cell else "point"
+    return f"`{path}` has values such as {cell!r}. Their {mark} is taken to mark decimals."
