@@ -112,8 +112,9 @@ TEST = Group("Test", (
 
 SIGNAL = Group("Signal fit", (
     Option("signal", values.signal, "SHAPE",
-           "gaussian:mean=0.5,sigma=0.03,events=10, breitwigner, crystalball, or a source. What "
-           "is left out floats.", once=True),
+           "gaussian:mean=0.5,sigma=0.03,events=10, breitwigner, crystalball, a source, or "
+           "'f.root:qq_{mass}' for histograms at several masses. What is left out floats, and "
+           "sigma=2%..10% is a range.", once=True),
     Option("contours", values.two_names, "X,Y",
            "Two parameters whose contours are wanted. Repeatable. With --plots, mean,events by "
            "default.", repeats=True),

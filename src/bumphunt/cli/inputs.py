@@ -17,9 +17,11 @@ from bumphunt.io.files import keeping_copies
 from bumphunt.io.formats import event_columns, format_of, root_objects
 from bumphunt.io.patterns import matches
 from bumphunt.io.reading import idle_bins, read
+from bumphunt.io.resolving import read_signal
 from bumphunt.io.web import ServerError
 from bumphunt.parallel import Workers
 from bumphunt.spectrum.signals import Signal
+from bumphunt.spectrum.spelling import MASS
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,12 +85,14 @@ class Inputs:
         return self._noted(histogram)
 
     def signal(self, spelt: str, settings: Settings) -> Signal:
-        """A shape, or the histogram of a source, filled with the data's expression and cut."""
-        if not isinstance(spelt, Place):
-            return Signal(spelt)
-        if self.is_ntuple(spelt, settings):
-            return Signal(self.filled(self.ntuple([spelt], settings, None), None))
-        return Signal(self.read(spelt, settings))
+        """A shape, or the histograms of a source, filled with the data's expression and cut."""
+
+        def histogram(source: str) -> Any:
+            if self.is_ntuple(source, settings):
+                return self.filled(self.ntuple([source], settings, None), None)
+            return self.read(source, settings)
+
+        return read_signal(str(spelt), histogram)
 
     def filled(self, item: Any, workers: Workers) -> Any:
         """Fill an `Ntuple`, or those in a `Given`. Anything else is returned as it is."""
@@ -145,7 +149,7 @@ def files_read(
         return [value] if isinstance(value, Place) else []
 
     named = [v for layer in layers for name, v in layer.given.items() if name not in written]
-    paths = [sources.split(source)[0] for source in places(named)]
+    paths = [sources.split(source)[0].replace(MASS, "*") for source in places(named)]
     return [
         file
         for path in paths

@@ -189,10 +189,16 @@ def assignments(name: str, value: Any) -> dict[str, float]:
 
 def signal(name: str, value: Any) -> str:
     """A shape's spelling or a source; or a table of `shape` and its parameters."""
-    from bumphunt.spectrum.signals import names_shape
+    from bumphunt.spectrum.spelling import MASS, names_shape
 
     if isinstance(value, dict):
-        if not names_shape(shape := str(value.get("shape", "."))) or ":" in shape:
+        shape = str(value.get("shape", "."))
+        if MASS not in shape and (not names_shape(shape) or ":" in shape):
             refuse(name, value, 'a table with a shape, as in {shape = "gaussian", sigma = 90}')
-        return f"{shape}:" + ",".join(f"{k}={v}" for k, v in value.items() if k != "shape")
+        listed = ",".join(
+            f"{key}={'..'.join(map(str, item)) if isinstance(item, list) else item}"
+            for key, item in value.items()
+            if key != "shape"
+        )
+        value = f"{shape}:{listed}" if listed else shape
     return value if names_shape(place(name, value)) else Place(value)

@@ -79,8 +79,10 @@ def _options(choice: Test | Background | Toys) -> dict[str, Any]:
         options[name] = recorded.get(name, value)
     if "members" in options:
         options["members"] = [_options(member) for member in vars(choice)["members"]]
-    if isinstance(options.get("signal"), str):
-        options |= {f"signal {k}": v for k, v in _later_fields(vars(choice)["signal"]).items()}
+    if "signal" in options:
+        sought = vars(choice)["signal"]
+        for i, signal in enumerate(sought if isinstance(sought, tuple) else [sought]):
+            options |= {f"signal {i} {k}": v for k, v in _later_fields(signal).items()}
     return options
 
 

@@ -70,13 +70,29 @@ class SignalFit:
         """The bump; or, if the signal's mean is held elsewhere, the bins around that."""
         mean, edges = signals.common_mean(self.signal.signals), self.edges[0]
         if mean is None:
-            return bump
+            return self._within_range(bump)
         for signal, own in zip(self.signal.signals, self.edges, strict=True):
             signals.require_inside(signal, (own,))
         cell = _cell_of(mean, edges)
         if bump[0] <= edges[cell] < bump[1]:
             return bump
-        return edges[max(0, cell - 2)], edges[min(len(edges) - 1, cell + 3)]
+        return _around(cell, edges)
+
+    def _within_range(self, bump: tuple[float, float]) -> tuple[float, float]:
+        """The bump; or, if the mean may not lie there, the bins around the best allowed excess."""
+        low, high = signals.mean_bounds(self.signal.signals)
+        if low < bump[1] and bump[0] < high:
+            return bump
+        best = -np.inf
+        for signal, channel, edges in zip(
+            self.signal.signals, self.channels, self.edges, strict=True
+        ):
+            signals.require_inside(signal, (edges,))
+            pulls = (channel.counts - channel.live_mean) / np.sqrt(channel.live_mean + 1)
+            pulls[(edges[1:] < low) | (high < edges[:-1])] = -np.inf
+            if pulls[cell := int(pulls.argmax())] > best:
+                best, bump = pulls[cell], _around(cell, edges)
+        return bump
 
     def _function(self, i: int, bump: tuple[float, float]) -> tuple[ParametricModel, slice]:
         """A channel's background function at the signal, and the cells that it spans."""
@@ -166,6 +182,8 @@ class SignalFit:
             natural[index] = function.natural(point[index])
         k = self.likelihood.background_size
         natural[k:] = mixing[k:, k:] @ point[k:]
+        for i in self.signal.angles:
+            natural[k + i] = self.signal.values(point[k:])[self.signal.floating[i]]
         return natural
 
     def parameter(self, name: str, channel: int | None = None) -> Parameter:
@@ -180,7 +198,17 @@ class SignalFit:
             low = found.low if found.low is not None and found.low >= first else None
             high = found.high if found.high is not None and found.high <= last else None
             found = replace(found, low=low, high=high)
-        return found
+        limits = self._ranges(channel).get(name)
+        return _cut(found, *limits) if limits else found
+
+    def _ranges(self, channel: int | None) -> dict[str, tuple[float, float]]:
+        """Those within which a channel's parameters float, at the best fit."""
+        values = self.signal.values(self.point[self.likelihood.background_size :])
+        return {
+            self.signal.names[i]: (low, high)
+            for i, low, high in self.signal.ranges(values)
+            if self.signal.floating[i][0] in (None, channel)
+        }
 
     def _goodness(self, channel: int | None = None) -> tuple[float | None, int, float | None]:
         """The deviance, its degrees of freedom and its p, of all channels or of one."""
@@ -214,8 +242,15 @@ class SignalFit:
         wanted = wanted or [name for name in listed if " of channel " not in name]
         background = {name: self.parameter(name, channel) for name in wanted}
 
-        warnings = self._failure(own, floating)
+        # A range that cuts an interval short is what the user asked for, and no failure.
+        ranged = {} if faint else {n: own[n] for n in self._ranges(channel) if n in own}
+        warnings = self._failure({n: own[n] for n in own if n not in ranged}, floating)
         valid = not warnings
+        if valid and (lost := unsettled(ranged)):
+            warnings.append(
+                f"In the signal fit, MINOS found no whole interval for {lost} within the range "
+                "that the signal allows. The other numbers hold only within it; try a wider one."
+            )
         if valid and (lost := unsettled(background)):
             warnings.append(
                 f"In the signal fit, MINOS found no whole interval for the background's {lost}."
@@ -293,6 +328,24 @@ class SignalFit:
                 else:
                     curves[f"contour/{pair[0]}/{pair[1]}/{sigmas:g}"] = curve
         return curves, lost
+
+
+def _cut(found: Parameter, low: float, high: float) -> Parameter:
+    """Without the ends that MINOS found only because the range stopped it."""
+    value = found.value
+    if value is None or min(value - low, high - value) < 1e-5 * (high - low):
+        return Parameter(value, None, None)
+
+    def inside(end: float | None) -> float | None:
+        if end is None or min(end - low, high - end) < 0.02 * abs(value - end):
+            return None
+        return end
+
+    return Parameter(value, inside(found.low), inside(found.high))
+
+
+def _around(cell: int, edges: Floats) -> tuple[float, float]:
+    return edges[max(0, cell - 2)], edges[min(len(edges) - 1, cell + 3)]
 
 
 def _cell_of(position: float, edges: Floats) -> int:

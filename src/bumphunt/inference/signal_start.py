@@ -34,10 +34,11 @@ def guesses(
     cost, found, seen = likelihood.cost(spectra), [], np.zeros(len(signal.signals))
     for values in itertools.product(*(tried.get(name, size * np.array(widths)) for name in shape)):
         given = dict(zip(shape, values, strict=True))
+        start = signal.allowed({key: given.get(key[1], 0.0) for key in signal.floating})
         parts = []
         for i, (each, edges) in enumerate(zip(signal.signals, signal.edges, strict=True)):
             own = {
-                name: given[name]
+                name: start[who, name]
                 for who, name in signal.floating
                 if who in (None, i) and name in given
             }
@@ -48,8 +49,10 @@ def guesses(
         if signal.shares is not None:
             whole *= signal.shares[channel]
 
-        start = {key: given.get(key[1], 0.0) for key in signal.floating}
         errors = {key: size / 10 if key[1] == "mean" else 0.2 for key in signal.floating}
+        for i, low, high in signal.ranges(start):
+            if signal.names[i] == "mean":
+                errors[signal.floating[i]] = min(0.2, size / 5 / (high - low))
         for key in yields:
             shares = whole if key[0] is None else whole * (channel == key[0])
             weights = shares / (background + 0.5 * counts + 0.1)

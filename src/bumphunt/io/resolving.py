@@ -1,6 +1,6 @@
 """Reads the sources that users give in the place of histograms, wherever those may stand."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 from typing import Any
 
@@ -44,11 +44,19 @@ def read_background(background: Any) -> Background:
     return background._with(read_histogram) if isinstance(background, Given) else background
 
 
-def read_signal(given: Any) -> Signal:
+def read_signal(given: Any, read: Callable[[str], Any] = read_histogram) -> Signal:
+    """`read` makes a histogram of a source."""
     signal = as_signal(given)
-    if signal._source is None:
+    if signal._source is None or signal._masses:
         return signal
-    return Signal(read_histogram(signal._source), **signal.parameters)
+    if signal.shape == "histogram":
+        return Signal(read(signal._source), **signal.parameters)
+    from bumphunt.io.files import keeping_copies
+    from bumphunt.io.mass_patterns import sources_by_mass
+
+    with keeping_copies():
+        found = sources_by_mass(signal._source)
+        return signal._with_histograms({mass: read(source) for mass, source in found.items()})
 
 
 def read_test(test: Any, signals: Sequence[Signal]) -> Test:

@@ -30,9 +30,10 @@ class Template(Test):
     Parameters
     ----------
     signal
-        A `Signal`, its spelling, a histogram or a source. A mean that is left out is scanned. For
-        several channels it may be a list, with one for each. In a joint search their `events`, if
-        given, fix the channels' shares; otherwise each has a yield of its own.
+        A `Signal`, its spelling, a histogram or a source. A mean that is left out is scanned, and
+        so is a range of means or of widths. For several channels it may be a list, with one for
+        each. In a joint search their `events`, if given, fix the channels' shares; otherwise each
+        has a yield of its own.
     """
 
     _name: ClassVar[str] = "template"

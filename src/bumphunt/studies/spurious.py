@@ -95,6 +95,10 @@ def spurious_truth(background: Background, fit: Any, **bins: Any) -> Truth:
 def _means(truth: Truth, signal: signals.Signal, edges: Floats) -> list[float]:
     """Bin centres at which the range holds nearly all that it can of the signal."""
     centres = (edges[:-1] + edges[1:]) / 2
+    signals.require_inside(signal, (edges,))
+    if limits := signals.bounds(signal, "mean"):
+        allowed = centres[(limits[0] <= centres) & (centres <= limits[1])]
+        centres = allowed if len(allowed) else np.array([np.mean(limits)])
     shares = np.array([truth.shares(signal, mean=mean).sum() for mean in centres])
     inside = centres[shares >= 0.97 * shares.max()]
     return list(inside[:: -(-len(inside) // _MOST_MEANS)].tolist())
