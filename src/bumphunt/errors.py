@@ -1,11 +1,23 @@
 """What bumphunt raises, and the words that its messages share."""
 
 import difflib
+import re
 from collections.abc import Collection, Iterable
+
+#: Control codes but for tab and newline, and the marks that reverse the direction of text.
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def visible(text: str) -> str:
+    """Spell out what a terminal would obey, since titles and file names can hold anything."""
+    return _CONTROLS.sub(lambda code: ascii(code[0])[1:-1], text)
 
 
 class BumpHuntError(Exception):
     """The base of every error that bumphunt raises."""
+
+    def __str__(self) -> str:
+        return visible(super().__str__())
 
 
 class InputError(BumpHuntError, ValueError):
@@ -18,6 +30,9 @@ class RunError(BumpHuntError, RuntimeError):
 
 class BumpHuntWarning(UserWarning):
     """The result stands, but its reader should know this. Results keep their warnings too."""
+
+    def __str__(self) -> str:
+        return visible(super().__str__())
 
 
 def nearest(name: str, known: Iterable[str]) -> str:

@@ -1,11 +1,16 @@
 """Tasks on threads, or on any `concurrent.futures.Executor`, with results in order."""
 
+import hashlib
 import os
+import pickle
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cache, partial
+from importlib import metadata
 from itertools import islice
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 from bumphunt.errors import RunError, whole_number
@@ -18,6 +23,8 @@ Workers: TypeAlias = "int | Executor | Any | None"
 
 #: Called with the work done so far and its total, where that is known.
 Progress: TypeAlias = Callable[[int, int | None], None]
+
+_SAME_VERSION = "Install the same version on every machine, and start the workers again."
 
 
 def usable_cores() -> int:
@@ -44,10 +51,12 @@ def in_order(
         try:
             while True:
                 room = max(0, 3 * slots() - len(running))
-                running.extend(executor.submit(function, task) for task in islice(waiting, room))
+                running.extend(_submit(executor, function, task) for task in islice(waiting, room))
                 if not running:
                     return
                 yield running.popleft().result()
+        except pickle.UnpicklingError as error:
+            raise RunError(f"A worker cannot load its task ({error}). {_SAME_VERSION}") from error
         except Exception as error:
             if not _is_lost(executor, error):
                 raise
@@ -58,6 +67,45 @@ def in_order(
         finally:
             for future in running:
                 future.cancel()
+
+
+@cache
+def installed_version() -> str:
+    """The version and a digest of the source, since two commits can bear one number."""
+    package, digest = Path(__file__).parent, hashlib.sha256()
+    for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("[!.]*.py")):
+        digest.update((package / name).read_bytes().replace(b"\r\n", b"\n"))
+    return f"bumphunt {metadata.version('bumphunt')} (source {digest.hexdigest()[:8]})"
+
+
+def _in_version(version: str, function: Callable[[Task], Outcome], task: Task) -> Outcome:
+    """Runs on a worker. Each task checks, since a worker may join at any time."""
+    if installed_version() != version:
+        raise RunError(
+            f"A worker has {installed_version()}, and the run was started with {version}. Their "
+            f"numbers could differ. {_SAME_VERSION}"
+        )
+    return function(task)
+
+
+def _submit(executor: Executor, function: Callable[[Task], Outcome], task: Task) -> Future[Outcome]:
+    if isinstance(executor, ThreadPoolExecutor):
+        return executor.submit(function, task)
+    call = partial(_in_version, installed_version(), function, task)
+    if not hasattr(executor, "_client"):
+        return executor.submit(call)
+    from distributed.protocol.pickle import dumps
+
+    # A dask worker that cannot load a task dies without a word to its client. So it is sent
+    # bytes, with a local function, which travels whole and needs no bumphunt.
+    def load_and_call(pickled: bytes) -> Any:
+        try:
+            loaded = pickle.loads(pickled)
+        except Exception as error:
+            raise pickle.UnpicklingError(error) from error
+        return loaded()
+
+    return executor.submit(load_and_call, dumps(call))
 
 
 def _is_lost(executor: Executor, error: Exception) -> bool:

@@ -1,10 +1,12 @@
 """Threads and a real dask cluster, whose processes these tests start on loopback."""
 
 import json
+import shutil
 import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -190,3 +192,23 @@ def test_threads_and_a_scheduler_exclude_each_other(shell, cluster):
 def test_the_missing_extra_is_named(shell, cluster, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     assert "bumphunt[dask]" in shell.refusal(f"{SEARCH} --scheduler {cluster.address}")
+
+
+@pytest.mark.parametrize(
+    ("module", "old", "new"),
+    [
+        ("errors.py", "import re", "import re  # another commit"),
+        ("parallel.py", "_version", "_unknown_to_this_release"),
+    ],
+)
+def test_a_worker_of_another_version_is_refused(shell, tmp_path, module, old, new):
+    # A worker imports from its own folder first.
+    other = tmp_path / "other" / "bumphunt"
+    shutil.copytree(Path(bumphunt.__file__).parent, other)
+    (other / module).write_text((other / module).read_text("utf-8").replace(old, new), "utf-8")
+    with Cluster(tmp_path) as mixed:
+        mixed.folder = other.parent
+        mixed.add_worker()
+        for line in f"{SEARCH} --toys 1000", f"fill {FILL} -o h.root":
+            errors = shell.refusal(f"{line} --scheduler {mixed.address}", 3)
+            assert "Install the same version" in errors

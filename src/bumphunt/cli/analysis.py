@@ -56,6 +56,11 @@ def run(settings: Settings, terminal: Terminal) -> None:
         shared, channels = _settings(table, path, settings.given)
     except InputError as error:
         raise InputError(f"In `{path}`: {error}") from error
+    terminal.warn(
+        f"The `{name}` at the top has no effect: each channel has its own."
+        for name in shared.given
+        if channels and all(name in channel.given for channel in channels)
+    )
     run_search(shared, terminal, channels)
 
 

@@ -28,7 +28,9 @@ def _made(kind: Any, settings: Settings) -> Any:
 
 def test_of(settings: Settings, inputs: Inputs, signal: Signal | None) -> Test:
     """`signal` is what the template test seeks if `template` is not given."""
-    scan = _made(BumpHunter, settings)  # a mistake in the scan's options is one with any test
+    # A mistake in the scan's options is one with any test. A copy is asked, so that they count as
+    # unused until a test takes them.
+    scan = _made(BumpHunter, Settings(settings.given, settings.options))
     if "sideband_p" in settings and not scan.sidebands:
         inputs.terminal.warn(["The veto is off, so `--sideband-p` is idle. Add `--sidebands`."])
     tests = []

@@ -11,7 +11,7 @@ from bumphunt.cli.failures import guarded
 from bumphunt.cli.options import Group, Option, Settings, by_name
 from bumphunt.cli.terminal import Terminal, printable
 from bumphunt.cli.values import Place
-from bumphunt.errors import InputError
+from bumphunt.errors import InputError, visible
 
 Action: TypeAlias = Callable[[Settings, Terminal], None]
 
@@ -56,12 +56,18 @@ class _Command(click.Command):
             else word
             for at, (word, after) in enumerate(zip(args, [*args[1:], ""], strict=False))
         ]
-        return super().parse_args(ctx, args)
+        try:
+            return super().parse_args(ctx, args)
+        except click.UsageError as error:  # it may quote a file's name
+            if visible(error.message) == error.message:
+                raise
+            raise click.UsageError(visible(error.format_message()), ctx) from None
 
     def invoke(self, ctx: click.Context) -> None:
         terminal = Terminal(self.options, typed=repr(list(ctx.params.values())))
         with guarded(terminal):
             self.action(self._settings(ctx.params, terminal), terminal)
+            terminal.require_printed()
 
     def _settings(self, params: Mapping[str, Any], terminal: Terminal) -> Settings:
         given: dict[str, Any] = {}

@@ -88,7 +88,7 @@ FIT = Group("Fitted background", (
     Option("start", values.assignments, "NAME=VALUE,...",
            "Starting values for a formula, if those that are found will not do.",
            once=True, needs=_FIT),
-))
+)).idle_without(_FIT, "sqrt_s")
 
 TEST = Group("Test", (
     Option("test", values.names, "NAME",
@@ -108,7 +108,9 @@ TEST = Group("Test", (
     Option("template", values.signal, "SHAPE",
            "The shape that --test template seeks; by default the signal's.",
            once=True, needs="--test template"),
-))
+)).idle_without(
+    "--test bump", "preset", "widths", "y_widths", "step", "sidebands", "sideband_p", "sign"
+)
 
 SIGNAL = Group("Signal fit", (
     Option("signal", values.signal, "SHAPE",
@@ -143,7 +145,7 @@ TOYS = Group("Toys", (
     Option("credibility", values.number(0.5, 1), "P",
            "The posterior probability at which sequential stops; 0.999 by default.",
            needs="--toys sequential"),
-))
+)).idle_without("--toys sequential", "alpha")
 
 RUNNING = Group("Running", (
     Option("seed", values.whole(0), "N", "By default a fresh one, which is recorded."),
@@ -175,5 +177,5 @@ FIGURES = Group("Figures", (
            "A signal to draw on the spectrum, spelt as for --signal. Repeatable.", repeats=True),
     Option("overlay_label", values.text, "TEXT",
            "What the legend calls an overlay; give one for each.", repeats=True),
-))
+)).idle_without("`--plots`")
 # fmt: on

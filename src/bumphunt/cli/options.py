@@ -1,7 +1,7 @@
 """An option is declared once. It is then an option of commands and a key of analysis files."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from bumphunt.cli import values
@@ -28,6 +28,8 @@ class Option:
     once: bool = False
     #: Completes "... has no effect here: it needs". With it, the option is refused if unused.
     needs: str = ""
+    #: Whether it gets only a warning if unused, because a script may pass it to every search.
+    tolerated: bool = False
 
     @property
     def flags(self) -> tuple[str, ...]:
@@ -61,6 +63,14 @@ class Group:
 
     def plus(self, *options: Option) -> "Group":
         return Group(self.title, (*self.options, *options))
+
+    def idle_without(self, needs: str, *names: str) -> "Group":
+        """The group, with a warning for these options, or for all, where they are unused."""
+        options = (
+            replace(o, needs=needs, tolerated=True) if o.name in names or not names else o
+            for o in self.options
+        )
+        return Group(self.title, tuple(options))
 
     def __getitem__(self, name: str) -> Option:
         return {option.name: option for option in self.options}[name]
@@ -116,11 +126,21 @@ class Settings:
             raise InputError(f"Give `{option.spelling}`. {option.help}")
         return self.take(name)
 
-    def refuse_unused(self) -> None:
-        """Call this once everything has been taken, and before the long work starts."""
+    def refuse_unused(self) -> list[str]:
+        """Call this once everything has been taken, and before the long work starts.
+
+        It returns the warnings for the unused options that are `tolerated`.
+        """
+        idle: dict[str, list[str]] = {}
         for name in self.given:
             option = self.options.get(name)
             if option is not None and option.needs and name not in self._taken:
                 value = self.given[name]
                 spelt = next((s for s, v in option.switches.items() if v == value), option.spelling)
-                raise InputError(f"`{spelt}` has no effect here: it needs {option.needs}.")
+                if not option.tolerated:
+                    raise InputError(f"`{spelt}` has no effect here: it needs {option.needs}.")
+                idle.setdefault(option.needs, []).append(f"`{spelt}`")
+        return [
+            f"{', '.join(spelt)} {'have' if spelt[1:] else 'has'} no effect without {needs}."
+            for needs, spelt in idle.items()
+        ]

@@ -50,7 +50,10 @@ class Figures:
         if self.folder is not None or "experiment" in settings:
             from bumphunt.plot.style import Style
 
-            self.style = Style(**settings.pick(*(field.name for field in fields(Style))))
+            value = settings.peek if self.folder is None else settings.take
+            self.style = Style(
+                **{f.name: value(f.name) for f in fields(Style) if f.name in settings}
+            )
         if self.folder is not None:
             spelt = settings.take("overlay", [])
             labels = one_each(settings, "overlay_label", len(spelt), "overlays")

@@ -15,6 +15,10 @@ from bumphunt.errors import RunError
 from bumphunt.results.result import Result
 from bumphunt.results.summary import as_text
 from bumphunt.spectrum.signals import Signal, shape_names
+from bumphunt.toys.auto import Auto
+
+#: The default budget of `Auto` for slow toys. Faster ones get more, but only a minute's worth.
+_SLOW_BUDGET = 20_000
 
 
 def run_search(settings: Settings, terminal: Terminal, channels: Sequence[Settings] = ()) -> None:
@@ -22,9 +26,10 @@ def run_search(settings: Settings, terminal: Terminal, channels: Sequence[Settin
     with Inputs(terminal) as inputs:
         layers = channels or one_for_each_data(settings, inputs)
         signal = inputs.signal(settings.take("signal"), settings) if "signal" in settings else None
+        test, toys = test_of(settings, inputs, signal), toys_of(settings)
         options = {
-            "test": test_of(settings, inputs, signal),
-            "toys": toys_of(settings),
+            "test": test,
+            "toys": toys,
             "signal": signal,
             "contours": settings.take("contours", _usual_contours(signal, settings)),
             **settings.pick("seed", "checkpoint", *["combine", "proximity"] * (len(layers) > 1)),
@@ -32,7 +37,7 @@ def run_search(settings: Settings, terminal: Terminal, channels: Sequence[Settin
         figures = Figures(settings, inputs)
         waiting = channels_of(layers, inputs)
         for layer in (*layers, settings):
-            layer.refuse_unused()
+            terminal.warn(layer.refuse_unused())
         check_outputs(settings, files_read(settings, *layers), "checkpoint", "output", "plots")
 
         with workers_of(settings, terminal) as workers:
@@ -46,7 +51,8 @@ def run_search(settings: Settings, terminal: Terminal, channels: Sequence[Settin
             ]
             figures.check(filled)
             terminal.kept = _kept(settings)
-            with terminal.compiling(), terminal.progress("toys") as progress:
+            may_need = (toys.budget or _SLOW_BUDGET) if isinstance(toys, Auto) else 0
+            with terminal.compiling(), terminal.progress("toys", may_need) as progress:
                 result = search(filled, **options, workers=workers, progress=progress)
         _deliver(result, settings, figures, terminal)
     if result.signal is not None and not result.signal.valid:

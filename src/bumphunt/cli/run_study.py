@@ -47,7 +47,9 @@ def run_study(name: str, settings: Settings, terminal: Terminal) -> None:
 
 def run_banff(settings: Settings, terminal: Terminal) -> None:
     with Inputs(terminal) as inputs:
-        settings.given.setdefault("preset", "banff")
+        if "preset" not in settings:
+            settings.given["preset"] = "banff"
+            settings.take("preset")  # the user did not give it, so it is never reported as unused
         options = settings.pick("simulate", "omit", "alpha", "credibility", "budget", "seed")
         options["test"] = test_of(settings, inputs, SIGNAL)
         figures = _checked(settings, inputs)
@@ -73,7 +75,7 @@ def run_banff(settings: Settings, terminal: Terminal) -> None:
 def _checked(settings: Settings, inputs: Inputs) -> Figures:
     """What must be refused before the long work starts."""
     figures = Figures(settings, inputs)
-    settings.refuse_unused()
+    inputs.terminal.warn(settings.refuse_unused())
     check_outputs(settings, files_read(settings), "output", "plots")
     return figures
 

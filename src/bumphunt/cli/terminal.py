@@ -14,7 +14,7 @@ import click
 
 from bumphunt.cli.options import Option
 from bumphunt.cli.wording import as_keys, as_options
-from bumphunt.errors import RunError
+from bumphunt.errors import RunError, visible
 
 if TYPE_CHECKING:
     from bumphunt.parallel import Progress
@@ -47,28 +47,40 @@ class Terminal:
         #: What to say if the run is interrupted now.
         self.kept = "Nothing was written."
         self._warned: list[str] = []
+        self._print_failure: OSError | None = None
 
     def print(self, text: str) -> None:
-        """Write to standard output. A reader that has left, as `head` does, is no failure."""
+        """Write to standard output. A reader that has left, as `head` does, is no failure.
+
+        Any other failure waits for `require_printed`, so that the command's files are written.
+        """
         try:
-            _write(sys.stdout, text)
+            _write(sys.stdout, visible(text))
         except BrokenPipeError:
             pass
         except OSError as error:
-            raise RunError(f"Standard output cannot be written: {error.strerror}.") from None
+            self._print_failure = error
+
+    def require_printed(self) -> None:
+        if self._print_failure is not None:
+            raise RunError(
+                f"Standard output cannot be written: {self._print_failure.strerror}. Any files "
+                "that were asked for are written."
+            )
 
     def print_json(self, record: Mapping[str, Any]) -> None:
         self.print(json.dumps(record, allow_nan=False))
 
     def note(self, text: str, **style: Any) -> None:
         """Write to standard error."""
+        text = visible(text)
         with suppress(OSError):
             coloured = style and _is_terminal() and not os.environ.get("NO_COLOR")
             _write(sys.stderr, click.style(text, **style) if coloured else text)
 
     def warn(self, messages: Iterable[str]) -> None:
         """Show each warning once, though a result may repeat it after a channel's name."""
-        for message in messages:
+        for message in map(visible, messages):
             if not any(shown.endswith(message) for shown in self._warned):
                 self._warned.append(message)
                 grave = re.search(r"\b[A-Z]{4,} [A-Z]{3,}:", message) is not None
@@ -82,14 +94,24 @@ class Terminal:
         return (as_keys if self.keys else as_options)(message, self.options, self.typed)
 
     @contextmanager
-    def progress(self, unit: str) -> Iterator["Progress"]:
-        """Yield the `progress` to pass on. A long run gets a bar, or a line now and then."""
+    def progress(self, unit: str, may_need: int = 0) -> Iterator["Progress"]:
+        """Yield the `progress` to pass on. A long run gets a bar, or a line now and then.
+
+        A run that plans its work in rounds is shown against all that it `may_need`.
+        """
         start = said = time.monotonic()
         bar = None
+        forecast = _Forecast(may_need)
         with ExitStack() as stack:
 
             def advance(done: int, total: int | None) -> None:
                 nonlocal bar, said
+                total = max(total or 0, may_need) or None
+                if minutes := forecast.minutes_left(done):
+                    self.note(
+                        f"This may need {may_need:,} {unit}, which would take about {minutes:,} "
+                        "more minutes. It stops once p is precise enough; a budget caps it."
+                    )
                 if bar is None and time.monotonic() - start > _PATIENCE and _is_terminal():
                     bar = stack.enter_context(_bar())
                     bar.add_task(unit, completed=done, total=total)
@@ -121,6 +143,26 @@ class Terminal:
 
         with event.install_listener("numba:compile", Listener()):
             yield
+
+
+class _Forecast:
+    """Tells once, as soon as the speed is known, how long a long run may take."""
+
+    def __init__(self, total: int) -> None:
+        self.total = total
+        #: The time and the work done at the first report. Before it lie fits and compiling.
+        self.first: tuple[float, int] | None = None
+        self.told = False
+
+    def minutes_left(self, done: int) -> int | None:
+        now = time.monotonic()
+        self.first = self.first or (now, done)
+        seconds, work = now - self.first[0], done - self.first[1]
+        if self.told or seconds < _PATIENCE or work <= 0:
+            return None
+        minutes = round((self.total - done) * seconds / work / 60)
+        self.told = minutes >= 2
+        return minutes if self.told else None
 
 
 def _is_terminal() -> bool:

@@ -6,12 +6,14 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
+from bumphunt.errors import visible
+
 Record: TypeAlias = Mapping[str, Any]
 
 
 def as_text(record: Record, *, warnings: bool = True) -> str:
     lines = [row for row in _rows(record) if warnings or row[0] != "warning"]
-    return "\n".join(f"{label:<11}{text}" for label, text in lines)
+    return visible("\n".join(f"{label:<11}{text}" for label, text in lines))
 
 
 def as_html(record: Record) -> str:
