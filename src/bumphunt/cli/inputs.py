@@ -16,7 +16,7 @@ from bumphunt.io import axes, sources
 from bumphunt.io.files import keeping_copies
 from bumphunt.io.formats import event_columns, format_of, root_objects
 from bumphunt.io.patterns import matches
-from bumphunt.io.reading import idle_bins, read
+from bumphunt.io.reading import idle_bins, read_with_gaps
 from bumphunt.io.resolving import read_signal
 from bumphunt.io.web import ServerError
 from bumphunt.parallel import Workers
@@ -77,7 +77,7 @@ class Inputs:
     def read(self, source: str, settings: Settings, density: float | None = None) -> Any:
         """Read a source that is no ntuple."""
         bins = axes.axis(settings.take("bins")) if "bins" in settings else None
-        histogram = read(str(source), bins=bins, density=density)
+        histogram = read_with_gaps(str(source), bins=bins, density=density)
         # The bins are meant for the data, or for a study's truth. The rest is aligned with those.
         if source not in settings.peek("data", settings.peek("background", ())):
             warnings = histogram.metadata["warnings"]

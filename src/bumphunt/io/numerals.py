@@ -15,6 +15,7 @@ _GROUPED = {
 }
 _MISSING = {"", "-", "--", "–", "—", "n/a", "#n/a", "na", "null", "none", "~"}
 _DASH = re.compile(r"(?<=[\d.f]) *(?:-|–|—|to) *", re.IGNORECASE)
+_LATEX = {"$": "", r"\gt": ">", r"\ge": "≥", r"\geq": "≥", r"\lt": "<", r"\le": "≤", r"\leq": "≤"}
 _LONGEST = 80
 
 
@@ -42,6 +43,8 @@ def interval(cell: str, decimal: str = ".") -> tuple[float, float] | None:
     """Return the ends of a bin written as `100-200`, `<100` or `>500`, or None."""
     if len(cell) > _LONGEST:
         return None
+    if "$" in cell or "\\" in cell:
+        cell = re.sub(r"\\[a-z]+|\$", lambda found: _LATEX.get(found[0], found[0]), cell).strip()
     if cell.startswith(("<", "≤", ">", "≥")):
         end = number(cell[1:].removeprefix("=").strip(), decimal)
         if end is None:

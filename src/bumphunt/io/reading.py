@@ -24,7 +24,7 @@ from bumphunt.io.ntuples.filling import fill
 from bumphunt.io.patterns import matches
 from bumphunt.io.sources import Axis, Source
 
-__all__ = ["Item", "contents", "read", "read_values"]
+__all__ = ["Item", "contents", "read", "read_values", "read_with_gaps"]
 
 
 @keeping_copies()
@@ -61,10 +61,28 @@ def read(source: Source, *, bins: object = None, density: float | None = None) -
     InputError
         If the source is missing, ambiguous or damaged, or its bins have gaps.
     """
+    return _read(source, bins, density, keep_gaps=False)
+
+
+@keeping_copies()
+def read_with_gaps(
+    source: Source, *, bins: object = None, density: float | None = None
+) -> Histogram:
+    """The same with NaN in bins that have no value, for a search that may blind them."""
+    return _read(source, bins, density, keep_gaps=True)
+
+
+def _read(source: Source, bins: object, density: float | None, *, keep_gaps: bool) -> Histogram:
     factor = None if density is None else number_between("density", density, 0, math.inf)
     content = load(*sources.split(source), to_fill=bins is not None)
     text = os.fspath(source)
     if isinstance(content, Binned):
+        if content.gap and not keep_gaps:
+            raise InputError(
+                f"`{text}` has a gap, with no value from {content.gap[0]:.10g} to "
+                f"{content.gap[1]:.10g}. If that is empty, write 0. If it is blinded, give the "
+                "source itself to the search, with `blind`."
+            )
         if bins is not None and not _same_edges(axes.axis(bins), content.axes[0]):
             content = replace(content, warnings=(*content.warnings, idle_bins(text)))
         if factor is None:

@@ -19,9 +19,9 @@ def read_histogram(histogram: Any, _role: str = "") -> Any:
     """A source is read; anything else is left as it is."""
     if not isinstance(histogram, str | PathLike):
         return histogram
-    from bumphunt.io.reading import read
+    from bumphunt.io.reading import read_with_gaps
 
-    return read(histogram)
+    return read_with_gaps(histogram)
 
 
 def read_rebin(rebin: Rebin) -> Rebin:

@@ -19,7 +19,7 @@ _MARKS = (
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive. Save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "a spreadsheet. Save it as CSV",
-    b"\x89HDF": "an HDF5 file. Save the histogram as .root, .npz or .csv",
+    b"\x89HDF": "an HDF5 file. Save it as .root, .npz or .csv; from HEPData, take another form",
 }
 
 

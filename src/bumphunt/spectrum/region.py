@@ -146,7 +146,8 @@ def event_counts(
     """The data's cells, once they are seen to be events; whole ones unless `fractional`."""
     seen = replace(region, possible=np.ones_like(region.possible))
     values = data.values
-    refuse_bins(data, seen, ~np.isfinite(values), "contents that are not finite", _OUTSIDE)
+    refuse_bins(data, seen, np.isnan(values), "a gap, or contents that are not finite", _GAP)
+    refuse_bins(data, seen, np.isinf(values), "contents that are not finite", _OUTSIDE)
     values = np.nan_to_num(values, nan=0, posinf=0, neginf=0)
     refuse_bins(data, seen, values < 0, "negative contents", _COUNTS)
     refuse_bins(data, seen, values > MOST_EVENTS / len(seen.live), "too many events", _COUNTS)
@@ -176,6 +177,7 @@ def event_counts(
     return region.cells(whole), warnings
 
 
+_GAP = "If that bin is empty, write 0. If it is blinded, say so with `blind` (--blind LOW:HIGH)."
 _OUTSIDE = "Mend the histogram, or choose a range without that bin."
 _COUNTS = (
     "Data must be event counts; is it weighted, scaled, or a density such as a cross-section? "

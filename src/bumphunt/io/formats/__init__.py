@@ -1,18 +1,32 @@
 """The file formats that spectra come in. A new one is a module here and a line in `FORMATS`."""
 
+import codecs
 import re
 
 from bumphunt.io.files import first_bytes, is_copied
-from bumphunt.io.formats import event_columns, hepdata_yaml, numpy_arrays, root_objects, text_tables
+from bumphunt.io.formats import (
+    archives,
+    event_columns,
+    hepdata_json,
+    hepdata_yaml,
+    numpy_arrays,
+    root_objects,
+    text_tables,
+    yoda,
+)
 from bumphunt.io.formats.contents import Format
 from bumphunt.io.formats.event_columns import holds_events
 from bumphunt.io.sources import is_pattern, is_url
+from bumphunt.io.text import wide_encoding
 from bumphunt.io.web import is_web
 
 FORMATS = (
     root_objects.FORMAT,
-    hepdata_yaml.FORMAT,
     numpy_arrays.FORMAT,
+    archives.format_with(lambda member, name: format_of(member, name, to_fill=False)),
+    hepdata_json.FORMAT,
+    hepdata_yaml.FORMAT,
+    yoda.FORMAT,
     event_columns.FORMAT,
     text_tables.FORMAT,
 )
@@ -42,4 +56,8 @@ def _by_suffix_or_start(path: str) -> Format:
     if (is_url(path) and not is_web(path)) or is_pattern(path):
         return root_objects.FORMAT
     start = first_bytes(path, 1 << 16)
-    return next((known for known in FORMATS if start.startswith(known.starts)), text_tables.FORMAT)
+    if encoding := wide_encoding(start):
+        start = start.decode(encoding, "replace").encode()
+    start = start.removeprefix(codecs.BOM_UTF8)
+    by_start = (known for known in FORMATS if known.start and re.match(known.start, start))
+    return next(by_start, text_tables.FORMAT)

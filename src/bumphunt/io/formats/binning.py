@@ -66,13 +66,23 @@ def binned(
     values: Sequence[float | None],
     label: str,
     squared_weights: Sequence[float | None] | None = None,
+    *,
+    rows: list[int] | None = None,
 ) -> Binned:
-    """Return the histogram with these values, None standing for one that the table leaves out."""
+    """Return the histogram with these values, or with those in some `rows`.
+
+    None stands for a value that the table leaves out. Between others it becomes NaN, which a
+    search accepts only in a bin that is blinded or outside its range.
+    """
     if not 0 < len(values) <= MAX_BINS:
         raise InputError(f"{where} has {len(values):,} rows; it needs from 1 to {MAX_BINS:,}.")
     for coordinate in coordinates:
         if len(coordinate.low) != len(values):
             raise InputError(f"{where} has {len(values)} values for {len(coordinate.low)} bins.")
+    if rows is not None:
+        coordinates = [Coordinate(c.label, c.low[rows], c.high[rows]) for c in coordinates]
+        values = [values[row] for row in rows]
+        squared_weights = squared_weights and [squared_weights[row] for row in rows]
     present = np.array([value is not None for value in values])
     if not present.any():
         raise InputError(f"{where} has no values.")
@@ -80,6 +90,9 @@ def binned(
         c if c.has_edges else even_bins(where, c.label, c.low)
         for c in _spanning(where, coordinates)
     ]
+    holes = _holes(spanning, present)
+    present[holes] = True
+    gap = (spanning[0].low[holes].min(), spanning[0].high[holes].max()) if holes else None
     axes, cells = zip(*(_axis(where, c, present) for c in spanning), strict=True)
     shape = tuple(axis.size + 2 for axis in axes)
     _check_each_bin_once(where, axes, cells)
@@ -96,7 +109,18 @@ def binned(
             "They are left out; if they are empty, write 0."
         )
     variances = None if squared_weights is None else spread(squared_weights)
-    return Binned(axes, spread(values), label, variances, tuple(warnings))
+    return Binned(axes, spread(values), label, variances, tuple(warnings), gap)
+
+
+def _holes(coordinates: Sequence[Coordinate], present: NDArray[np.bool_]) -> list[int]:
+    """Return the rows without a value that lie between those with one."""
+    corners = np.column_stack([coordinate.low for coordinate in coordinates])
+    given = corners[present]
+    inside = ((given.min(axis=0) <= corners) & (corners <= given.max(axis=0))).all(axis=1)
+    taken = set(map(tuple, given.tolist())) if not present.all() else set()
+    return [
+        int(row) for row in np.flatnonzero(inside & ~present) if tuple(corners[row]) not in taken
+    ]
 
 
 def _spanning(where: str, coordinates: Sequence[Coordinate]) -> Sequence[Coordinate]:
@@ -133,7 +157,7 @@ def _axis(
             )
         raise InputError(
             f"{where} has a gap, with no value from {end:.10g} to {start:.10g}. If that bin is "
-            "empty, write 0; if it is blinded, keep the rows on one side of it."
+            "empty, write 0; if it is blinded, give it a row with - for its value."
         )
     edges = np.append(low, high[-1])
     underflow, overflow = int(edges[0] == -np.inf), int(edges[-1] == np.inf)

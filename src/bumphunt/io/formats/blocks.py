@@ -56,14 +56,17 @@ class Sheet:
     warnings: tuple[str, ...]
 
 
-def cut(path: str, text: str) -> Sheet:
-    """Return the blocks of `text`. A line that may be data is never dropped in silence."""
+def cut(path: str, text: str, *, labelled: bool = False) -> Sheet:
+    """Return the blocks of `text`. A line that may be data is never dropped in silence.
+
+    Rows start with a number, unless they may be `labelled`.
+    """
     texts = [(n, t) for n, t in enumerate(text.split("\n"), 1) if not _RULE.fullmatch(t)]
     if len(texts) > 2 * MAX_BINS:
         raise InputError(f"`{path}` has {len(texts):,} lines; a table may have {2 * MAX_BINS:,}.")
     delimiter = _delimiter([t for _, t in texts if not _COMMENT.match(t.strip())])
     lines = [Line(number, t.strip(), _cells(t, delimiter)) for number, t in texts]
-    blocks, below = _group(path, lines, delimiter)
+    blocks, below = _group(path, lines, delimiter, labelled)
     if not blocks:
         raise InputError(
             f"`{path}` has no rows of numbers. A table has one row for each bin, which starts "
@@ -159,12 +162,20 @@ def _is_row(cells: Sequence[str], delimiter: str) -> bool:
     return delimiter != BLANKS or 2 * sum(map(is_numeric, filled)) >= len(filled)
 
 
-def _group(path: str, lines: Sequence[Line], delimiter: str) -> tuple[list[Block], list[Line]]:
+def _is_labelled_row(cells: Sequence[str]) -> bool:
+    numbers = sum(is_numeric(cell) or cell == "-" for cell in cells)
+    return numbers > 1 and not any(cell.endswith((" LOW", " +")) for cell in cells)
+
+
+def _group(
+    path: str, lines: Sequence[Line], delimiter: str, labelled: bool
+) -> tuple[list[Block], list[Line]]:
     """Return the blocks, and the lines below the last."""
     blocks: list[Block] = []
     between: list[Line] = []
     for line in lines:
-        if line.is_comment or not _is_row(line.cells, delimiter):
+        is_row = _is_row(line.cells, delimiter) or (labelled and _is_labelled_row(line.cells))
+        if line.is_comment or not is_row:
             between.append(line)
             continue
         words = [other for other in between if not other.is_comment]

@@ -6,7 +6,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from bumphunt.errors import InputError, nearest
-from bumphunt.io.formats.contents import Binned, Events, Format, Item, listing, several_candidates
+from bumphunt.io.formats.contents import (
+    Binned,
+    Events,
+    Format,
+    Item,
+    NoSuchNameError,
+    listing,
+    several_candidates,
+)
 
 MAX_COLUMNS = 10_000
 
@@ -25,14 +33,14 @@ class Column:
 def table_format(
     suffixes: tuple[str, ...],
     columns: Callable[[str], Sequence[Column]],
-    starts: tuple[bytes, ...] = (),
+    start: bytes | None = None,
 ) -> Format:
     """Return the format of files that `columns` can take apart."""
     return Format(
         suffixes,
         load=lambda path, name: _Table(path, columns).load(name),
         contents=lambda path: _Table(path, columns).contents(),
-        starts=starts,
+        start=start,
     )
 
 
@@ -126,7 +134,7 @@ class _Table:
             f"{number}  {self.spellings[column] if column.name else '(no name)'}"
             for number, column in enumerate(self.columns, 1)
         )
-        raise InputError(
+        raise NoSuchNameError(
             f"`{self.path}` has no column `{name}`.{nearest(name, self.spellings.values())} "
             f"Its columns of values, numbered without the bins, are:{listing(choices)}"
         )

@@ -24,6 +24,8 @@ class Binned:
     label: str = ""
     squared_weights: Floats | None = None
     warnings: tuple[str, ...] = ()
+    #: Along x, the ends of the bins that a table gives no value. Those hold NaN.
+    gap: tuple[float, float] | None = None
 
     def describe(self) -> str:
         """Say how many bins there are, over what, and how much they hold."""
@@ -33,7 +35,7 @@ class Binned:
             for axis in self.axes
         )
         with np.errstate(all="ignore"):
-            total = self.contents[(slice(1, -1),) * len(self.axes)].sum()
+            total = np.nansum(self.contents[(slice(1, -1),) * len(self.axes)])
         return f"{sizes} bin{'s' * (sizes != '1')}, {ranges}, sum {total:.10g}"
 
 
@@ -75,7 +77,12 @@ class Format:
     suffixes: tuple[str, ...]
     load: Callable[[str, str | None], Content]
     contents: Callable[[str], list[Item]]
-    starts: tuple[bytes, ...] = ()
+    #: A pattern that the first bytes match, for a file without such a suffix.
+    start: bytes | None = None
+
+
+class NoSuchNameError(InputError):
+    """A source names nothing in its file."""
 
 
 class SeveralCandidatesError(InputError):

@@ -47,4 +47,4 @@ def contents(path: str) -> list[Item]:
     return items
 
 
-FORMAT = Format(PARQUET_SUFFIXES, load, contents, starts=(PARQUET_START,))
+FORMAT = Format(PARQUET_SUFFIXES, load, contents, start=PARQUET_START)

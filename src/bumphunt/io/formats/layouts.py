@@ -1,6 +1,6 @@
 """Finding which columns of a block of text give the bins."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +20,8 @@ class Layout:
     coordinates: list[Coordinate]
     values: list[int]
     warnings: tuple[str, ...] = ()
+    #: The cells of columns that label the rows.
+    labels: dict[str, list[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,9 @@ class Grid:
             for row in self.block.rows
         ]
 
-    def positions(self, column: int) -> Floats:
-        """Return a column of edges or centres, none of which may be missing."""
-        found = self.numbers(column)
+    def positions(self, column: int, numbers: Floats | None = None) -> Floats:
+        """Return a column of edges or centres, or its `numbers`. None of them may be missing."""
+        found = self.numbers(column) if numbers is None else numbers
         if np.isnan(found).any():
             cell, where = self.cells(column)[int(np.argmax(np.isnan(found)))]
             raise InputError(f"{where} has {cell[:80]!r} where a bin's edge or centre should be.")
@@ -63,27 +65,6 @@ class Grid:
             cell, where = cells[ends.index(None)]
             raise InputError(f"{where} has {cell[:80]!r}, but other rows have bins like 100-200.")
         return Coordinate(name, *np.array(ends).T)
-
-
-def hepdata_layout(grid: Grid, first_value: int) -> Layout:
-    """Return the layout of a HEPData export, whose values start at `first_value` or later."""
-    names = grid.block.names
-    pairs = [at for at in range(len(names) - 1) if is_hepdata_pair(names[at], names[at + 1])]
-    end = max(1, first_value, *(at + 2 for at in pairs))
-    coordinates = []
-    for at in range(end):
-        if at in pairs:
-            coordinates.append(
-                Coordinate(names[at][:-4], grid.positions(at), grid.positions(at + 1))
-            )
-        elif at - 1 not in pairs and not (at + 1 in pairs and names[at + 1][:-4] == names[at]):
-            coordinates.append(grid.coordinate(at))
-    return Layout(coordinates, list(range(end, len(names))))
-
-
-def is_hepdata_pair(low: str, high: str) -> bool:
-    """Whether these are HEPData's names for the edges of one variable."""
-    return low.endswith(" LOW") and high == f"{low[:-4]} HIGH"
 
 
 def plain_layout(grid: Grid) -> Layout:

@@ -142,4 +142,6 @@ def _events(path: str, name: str, arrays: dict[str, Floats]) -> Events:
     return Events(values.ravel(), name, warnings)
 
 
-FORMAT = table_format((".npz", ".npy"), columns, starts=(b"\x93NUMPY",))
+FORMAT = table_format(
+    (".npz", ".npy"), columns, start=rb"(?s)\x93NUMPY|PK\x03\x04.{26}[^\0]{1,200}?\.npy"
+)

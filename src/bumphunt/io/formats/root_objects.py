@@ -136,4 +136,4 @@ def _spectrum(catalogue: Catalogue, stored: Stored) -> Binned:
         return histogram(source, name, stored.read(), points)
 
 
-FORMAT = Format((".root",), load, contents, starts=(b"root\0",))
+FORMAT = Format((".root",), load, contents, start=rb"root\0")

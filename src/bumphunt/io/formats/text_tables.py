@@ -1,21 +1,20 @@
 """Delimited text: HEPData's CSV, plain tables, and lists of event values."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 from bumphunt.errors import InputError
 from bumphunt.io import headings, numerals
+from bumphunt.io.formats import hepdata_csv
 from bumphunt.io.formats.binning import binned
-from bumphunt.io.formats.blocks import Block, cut
+from bumphunt.io.formats.blocks import cut
 from bumphunt.io.formats.columns import MAX_COLUMNS, Column, table_format
 from bumphunt.io.formats.contents import Binned
 from bumphunt.io.formats.event_lists import bare_list, events, list_with_commas
-from bumphunt.io.formats.layouts import Grid, Layout, hepdata_layout, is_hepdata_pair, plain_layout
+from bumphunt.io.formats.labels import parts
+from bumphunt.io.formats.layouts import Grid, Layout, plain_layout
 from bumphunt.io.text import read_text
-
-_METADATA = re.compile(r"#: *(table_doi|name|description|data_file|data_license|keyword[^:]*):")
 
 
 def columns(path: str) -> list[Column]:
@@ -23,7 +22,10 @@ def columns(path: str) -> list[Column]:
     text = read_text(path)
     if (listed := bare_list(path, text) or list_with_commas(path, text)) is not None:
         return [listed]
-    sheet = cut(path, _with_description_commented(text))
+    sheet = cut(
+        path, hepdata_csv.with_description_commented(text), labelled="#: data_file:" in text
+    )
+    unpacked = hepdata_csv.is_unpacked(text, sheet.blocks)
     found: list[Column] = []
     for block in sheet.blocks:
         if len(block.names) > MAX_COLUMNS:
@@ -33,7 +35,7 @@ def columns(path: str) -> list[Column]:
             )
         grid = Grid(path, block, sheet.decimal)
         if len(block.names) > 1:
-            found += _block_columns(grid, sheet.warnings)
+            found += _block_columns(grid, sheet.warnings, unpacked)
         elif len(sheet.blocks) == 1:
             cells = [row.cells[0] for row in block.rows]
             values = [numerals.value(cell, where, sheet.decimal) for cell, where in grid.cells(0)]
@@ -43,30 +45,14 @@ def columns(path: str) -> list[Column]:
     return found
 
 
-def _with_description_commented(text: str) -> str:
-    """HEPData writes the further lines of a description without #, and they may start like rows."""
-    before, start, rest = text.partition("#: description:")
-    description, end, after = rest.partition("\n#: data_file:")
-    if not end:
-        return text
-    return before + start + description.replace("\n", "\n# ") + end + after
-
-
-def _block_columns(grid: Grid, warnings: tuple[str, ...]) -> Iterator[Column]:
+def _block_columns(grid: Grid, warnings: tuple[str, ...], unpacked: bool) -> Iterator[Column]:
     names = grid.block.names
-    paired = _error_pairs(names)
-    exported = any(map(is_hepdata_pair, names, names[1:])) or any(
-        line.text.lstrip("\"'").startswith("#:") for line in grid.block.above
-    )
-    if exported and not any(map(is_hepdata_pair, names, names[1:])):
-        exported = not any(name.casefold().endswith("low") for name in names[:2])
-    if exported:
-        last_value = max(at for at in range(len(names)) if at not in paired)
-        layout = hepdata_layout(grid, min(_first_qualified(grid.block), last_value))
-        errors = paired
+    errors = hepdata_csv.error_pairs(names)
+    if exported := hepdata_csv.is_export(grid.block):
+        layout = hepdata_csv.layout(grid, unpacked=unpacked)
     else:
         layout = plain_layout(grid)
-        errors = paired | {at for at, name in enumerate(names) if headings.is_uncertainty(name)}
+        errors |= {at for at, name in enumerate(names) if headings.is_uncertainty(name)}
     layout = replace(layout, warnings=warnings + layout.warnings)
     values = [at for at in layout.values if at not in errors]
     for at, following in zip(values, [*values[1:], len(names)], strict=False):
@@ -74,53 +60,24 @@ def _block_columns(grid: Grid, warnings: tuple[str, ...]) -> Iterator[Column]:
         squares = (
             None if exported or not errors else headings.squared_weights(names, at, len(values))
         )
-        yield Column(
-            names[at],
-            partial(_load, grid, layout, at, squares=squares),
-            qualifiers=tuple(_qualifiers(grid.block, at, values)),
-            errors=tuple(
-                Column(names[e], partial(_load, grid, layout, e, error_of=at)) for e in own
-            ),
-            place=None if exported else at + 1,
-        )
-
-
-def _error_pairs(names: Sequence[str]) -> set[int]:
-    """Return the places of HEPData's `label +` and `label -` columns."""
-    starts = [
-        at
-        for at in range(2, len(names) - 1)
-        if (names[at] == "+" or names[at].endswith(" +")) and names[at + 1] == f"{names[at][:-1]}-"
-    ]
-    return {*starts, *(at + 1 for at in starts)}
-
-
-def _qualifier_rows(block: Block) -> list[list[str]]:
-    return [
-        line.cells[: line.filled]
-        for line in block.above
-        if line.filled > 1 and line.cells[0].startswith("#:") and not _METADATA.match(line.cells[0])
-    ]
-
-
-def _first_qualified(block: Block) -> int:
-    """Return the first column that has a qualifier: HEPData gives them to values only."""
-    firsts = (next(at for at in range(1, len(row)) if row[at]) for row in _qualifier_rows(block))
-    return min(firsts, default=0)
-
-
-def _qualifiers(block: Block, column: int, values: list[int]) -> Iterator[tuple[str, str]]:
-    # HEPData has not always quoted the commas in a qualifier, and a packed table shifts one that
-    # some columns lack. Only a full row shows for certain which is whose.
-    for row in _qualifier_rows(block):
-        if len(values) == 1:
-            yield row[0][2:].strip(), ",".join(filter(None, row[1:]))
-        elif [at for at in range(1, len(row)) if row[at]] == values:
-            yield row[0][2:].strip(), row[column]
+        for part in parts(layout.labels):
+            load = partial(_load, grid, layout, part.rows)
+            yield Column(
+                names[at],
+                partial(load, at, squares=squares),
+                qualifiers=(*part.qualifiers, *hepdata_csv.qualifiers(grid.block, at, values)),
+                errors=tuple(Column(names[e], partial(load, e, error_of=at)) for e in own),
+                place=None if exported else at + 1,
+            )
 
 
 def _load(
-    grid: Grid, layout: Layout, column: int, error_of: int | None = None, squares: int | None = None
+    grid: Grid,
+    layout: Layout,
+    part: list[int] | None,
+    column: int,
+    error_of: int | None = None,
+    squares: int | None = None,
 ) -> Binned:
     rows = len(layout.coordinates[0].low)
 
@@ -136,9 +93,8 @@ def _load(
         ]
     name = grid.block.names[column]
     where = f"`{name}` in `{grid.path}`" if name else f"`{grid.path}`"
-    spectrum = binned(
-        where, layout.coordinates, values, name, None if squares is None else numbers(squares)
-    )
+    variances = None if squares is None else numbers(squares)
+    spectrum = binned(where, layout.coordinates, values, name, variances, rows=part)
     return replace(spectrum, warnings=layout.warnings + spectrum.warnings)
 
 
