@@ -1,4 +1,5 @@
 import os
+import warnings
 from pathlib import Path
 
 import pytest
@@ -19,3 +20,21 @@ def reference():
     if not (folder / "spectra").is_dir():
         pytest.skip("the public reference files are absent; set BUMPHUNT_REFERENCE to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def faults(reference):
+    """The folder of small inputs that were rebuilt from public bug reports."""
+    folder = reference.parent / "faults"
+    if not folder.is_dir():
+        pytest.skip("the inputs from bug reports are absent; put them beside the reference files")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def root():
+    """PyROOT, for the tests that are marked `root`."""
+    with warnings.catch_warnings(action="ignore"):
+        module = pytest.importorskip("ROOT")
+        module.gROOT.SetBatch(True)
+    return module

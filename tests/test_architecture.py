@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -49,6 +50,27 @@ def test_imports_run_one_way():
         and LAYERS.index([*name.split("."), "__init__"][1]) > LAYERS.index(layer(module))
     }
     assert upward == UPWARD
+
+
+def dotted(module):
+    return ".".join(["bumphunt", *module.with_suffix("").parts]).removesuffix(".__init__")
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    """Imports inside functions count too. `prepare` raises an error that names a cycle."""
+    known = {dotted(module) for module in MODULES}
+    needs = {}
+    for module in MODULES:
+        names = set()
+        for node in nodes(module):
+            if isinstance(node, ast.Import):
+                names |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                inner = {f"{node.module}.{alias.name}" for alias in node.names}
+                names |= {name if name in known else node.module for name in inner}
+        needs[dotted(module)] = {n for n in names & known if (module.as_posix(), n) not in UPWARD}
+    assert "bumphunt.io.sources" in needs["bumphunt.io.reading"]
+    TopologicalSorter(needs).prepare()
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ def column_of(values):
 
 class Events:
     title = "events"
+    aliases = ()
 
     def __init__(self, branches):
         self.size = len(next(iter(branches.values())))

@@ -16,8 +16,17 @@ BACKGROUND = BANFF, BANFF_EDGES
 
 def filled(kind, values, **options):
     histogram = kind(hist.axis.Regular(40, 0, 1, label="m [GeV]"), **options)
-    histogram.fill(EDGES[:-1] + 0.01, weight=values)
+    if options:
+        return histogram.fill(EDGES[:-1] + 0.01, weight=values)
+    histogram.view()[:] = values
     return histogram
+
+
+@pytest.mark.parametrize("kind", [hist.Hist, bh.Histogram])
+def test_data_that_were_weighted_and_keep_no_variances_get_a_warning(kind):
+    weighted = kind(hist.axis.Regular(40, 0, 1)).fill(np.repeat(EDGES[:-1] + 0.01, 9), weight=4)
+    assert any("keeps no variances" in each for each in search(weighted, BACKGROUND).warnings)
+    assert not any("no variances" in each for each in search(DATA, weighted).warnings)
 
 
 def test_every_kind_of_histogram_gives_the_same_result(tmp_path):

@@ -210,7 +210,7 @@ class Binder:
 
     @cached_property
     def _namings(self) -> list[Naming]:
-        return namings(self._schema.names)
+        return namings([*self._schema.names, *self._schema.aliases])
 
     def _collections(self, name: str) -> list[Naming]:
         exact = [naming for naming in self._namings if naming.collection == name]
@@ -266,7 +266,7 @@ class Binder:
                 "Branches of any names make one with `PtEtaPhiM(pt, eta, phi, m)`.",
             )
         collection, system, branches = found[0]
-        components = [self._branch(branch) for branch in branches]
+        components = [self._name(Name(node.at, branch)) for branch in branches]
         if len(components) == 3:
             components.append(self._make(steps.Constant, 0.0))
             self.warnings[

@@ -1,5 +1,6 @@
 """A branch's values over some events, as flat arrays."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -36,6 +37,10 @@ class Schema(Protocol):
     @property
     def names(self) -> list[str]:
         """The name of each branch."""
+
+    @property
+    def aliases(self) -> Iterable[str]:
+        """Further spellings of those."""
 
     def find(self, name: str) -> str | None:
         """The one of `names` that `name` spells, if any."""

@@ -1,5 +1,6 @@
 """Four-vectors: the branches that hold them, and the quantities made from them."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -48,7 +49,7 @@ def namings(branches: Iterable[str]) -> list[Naming]:
         for spelling in spellings
     ]
     any_ending = tuple(ending for _, _, ending in endings)
-    folded = {branch: branch.lower().replace(":", ".").replace("..", ".") for branch in branches}
+    folded = {branch: _folded(branch) for branch in branches}
     folded = {branch: name for branch, name in folded.items() if name.endswith(any_ending)}
     for joint, component, ending in endings:
         for branch, name in folded.items():
@@ -64,6 +65,12 @@ def namings(branches: Iterable[str]) -> list[Naming]:
                     naming = Naming(collection, system, tuple(parts[part] for part in wanted))
                     best.setdefault(collection, naming)
     return list(best.values())
+
+
+def _folded(branch: str) -> str:
+    """The name in one case and with one joint. A TLorentzVector has `fP.fX` beside `fE`."""
+    name = branch.lower().replace(":", ".").replace("..", ".")
+    return re.sub(r"\.fp(?=\.f[xyz]\Z)", "", name)
 
 
 class _Vector:

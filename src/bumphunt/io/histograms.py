@@ -1,8 +1,10 @@
 """Writing one histogram into a ROOT file, beside what that holds already."""
 
+import json
 import re
 import shutil
 import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -41,10 +43,14 @@ def check_target(target: Source) -> tuple[str, str]:
             f"`{path}` was written by RNTupleWriter or the like, and adding to it would garble its "
             "streamers. Write the histogram to a new file."
         )
-    is_result = listing.get("result;1") == listing.get("index;1") == "TObjString"
+    if name in _histograms_of_result(located(path), listing):
+        raise InputError(
+            f"`{path}` is a search's result, and the histogram would replace its `{name}`. "
+            f"Give it another name, as in `{path}:spectrum`."
+        )
     for key, kind in listing.items():
         held = key.rpartition(";")[0]
-        if (held == name and (is_result or not kind.startswith("TH1"))) or (
+        if (held == name and not kind.startswith("TH1")) or (
             name.startswith(f"{held}/") and kind not in FOLDERS
         ):
             raise InputError(
@@ -112,6 +118,16 @@ def _listing(path: Path) -> dict[str, str]:
         return {}
     with open_root(path) as directory:
         return {key: stored.kind for key, stored in Catalogue(directory, str(path)).cycles.items()}
+
+
+def _histograms_of_result(path: Path, listing: dict[str, str]) -> set[str]:
+    """The histograms that belong to the search, if the file is the result of one."""
+    if listing.get("result;1") == listing.get("index;1") == "TObjString":
+        with open_root(path) as directory, suppress(ValueError, LookupError, TypeError):
+            parts = json.loads(Catalogue(directory, str(path)).keys["index"].read())["parts"]
+            always = ["data", "background", "toys"]
+            return {folder + name for folder in parts for name in [*always, *parts[folder]["bins"]]}
+    return set()
 
 
 def _streamers(path: Path) -> set[tuple[str, int]]:

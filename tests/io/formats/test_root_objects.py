@@ -121,7 +121,7 @@ def test_what_root_itself_writes(path):
         "automatic": "buffer",
         "Hist1D_y1": "gap, with no value from 1 to 2",
         "Hist1D_y1_e1": "fills only 2",
-        "Graph1D_y1": "points",
+        "Graph1D_y1": "gap",
         "cube": "three dimensions",
     }
     for name, cause in refusals.items():

@@ -1,6 +1,5 @@
 """Expressions, cuts and weights against TTree::Draw, and files that only ROOT can write."""
 
-import warnings
 from itertools import pairwise
 
 import awkward as ak
@@ -51,14 +50,6 @@ SELECTIONS = [
 def in_domain(name, count):
     first = "(1 + met)" if name.lower().endswith("acosh") else "(1 / (1.5 + met / 50))"
     return f"w + {name}({', '.join([first, 'w'][:count])})"
-
-
-@pytest.fixture(scope="module")
-def root():
-    with warnings.catch_warnings(action="ignore"):
-        module = pytest.importorskip("ROOT")
-        module.gROOT.SetBatch(True)
-    return module
 
 
 @pytest.fixture(scope="module")

@@ -35,8 +35,11 @@ def histogram(source: str, name: str, stored: Any, twin: Any = None) -> Binned:
     elif exported:
         _check_rows(source, stored)
     warnings = _warnings(source, stored, spectrum.contents is contents)
-    if doubt := doubt_about_errors(contents, spectrum.squared_weights, f"`{source}`"):
-        return replace(spectrum, squared_weights=None, warnings=(*warnings, doubt))
+    if spectrum.squared_weights is not None:
+        inside = (slice(1, -1),) * dimensions
+        variances = spectrum.squared_weights[inside]
+        if doubt := doubt_about_errors(contents[inside], variances, f"`{source}`"):
+            return replace(spectrum, squared_weights=None, warnings=(*warnings, doubt))
     return replace(spectrum, warnings=warnings)
 
 

@@ -33,6 +33,11 @@ class Tree(ABC):
     def paths(self) -> dict[str, str]:
         """The full path of each branch, by its name."""
 
+    @property
+    def aliases(self) -> dict[str, list[str]]:
+        """Further spellings, which serve where no name or path fits, and the names for each."""
+        return {}
+
     @abstractmethod
     def boundaries(self, names: Sequence[str]) -> list[int]:
         """The entries, from 0 to the end, at which reading these branches can start cheaply."""
@@ -58,7 +63,7 @@ class Tree(ABC):
     def find(self, name: str) -> str | None:
         if name in self.paths:
             return name
-        found = self._spellings.get(_dotted(name), [])
+        found = self._spellings.get(_dotted(name)) or self.aliases.get(name, [])
         if len(found) > 1:
             raise InputError(
                 f"`{name}` could be several branches of `{self.title}`. "
