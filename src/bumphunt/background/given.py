@@ -1,7 +1,9 @@
 """A background that is given as a histogram: fixed, normalised to the data, or uncertain."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -66,7 +68,8 @@ class Normalised(Fixed):
 class Given(Background):
     """A background histogram, with how it is scaled and how well it is known.
 
-    A bare histogram means ``Given(histogram)``. Uncertainties enter the toys and the local p.
+    A bare histogram means ``Given(histogram)``. Uncertainties enter the toys, the local p,
+    templates and signal fits. One that has a name is the same in all channels that name it.
 
     Parameters
     ----------
@@ -79,10 +82,11 @@ class Given(Background):
         Errors that are independent from bin to bin. True takes the histogram's own variances, as
         of limited simulation; a histogram gives one standard deviation for each bin.
     norm_error
-        The relative error of the normalisation, such as 0.05.
+        The relative error of the normalisation, such as 0.05; or named ones, ``{"lumi": 0.02}``.
     shifts
         For each correlated uncertainty, (up, down): what one standard deviation each way *adds*
-        to the bins, as in HEPData's error columns. One histogram alone is symmetric.
+        to the bins, as in HEPData's error columns. One histogram alone is symmetric. Named ones are
+        a dictionary, ``{"jes": (up, down)}``, which may also stand in the list.
     variations
         The same, given as whole alternative backgrounds. Like errors and shifts, they belong to the
         sum after its scales.
@@ -92,32 +96,33 @@ class Given(Background):
     _: KW_ONLY
     normalize: bool | str = False
     bin_errors: Any = False
-    norm_error: float = 0.0
-    shifts: Sequence[Any] = ()
-    variations: Sequence[Any] = ()
+    norm_error: float | Mapping[str, float] = 0.0
+    shifts: Sequence[Any] | Mapping[str, Any] = ()
+    variations: Sequence[Any] | Mapping[str, Any] = ()
 
     def __post_init__(self) -> None:
         if self.normalize not in (True, False):
             vars(self).update(normalize=one_of("normalize", self.normalize, ["outside"]))
         if self.norm_error:
-            vars(self).update(norm_error=number_between("norm_error", self.norm_error, 0, 1))
+            vars(self).update(norm_error=_each(partial(_fraction, "norm_error"), self.norm_error))
             if self.normalize:
                 raise InputError(
                     "A background that is normalised to the data has no normalisation error of "
                     "its own. Give `normalize` or `norm_error`, not both."
                 )
         for option in "shifts", "variations":
+            if isinstance(getattr(self, option), Mapping):
+                vars(self)[option] = [getattr(self, option)]
             if not isinstance(getattr(self, option), list | tuple):
                 raise InputError(f"`{option}` is a list, with (up, down) for each uncertainty.")
 
     def _with(self, convert: Any) -> "Given":
         """The same, with `convert(histogram, role)` in the place of each histogram."""
 
-        def pairs(listed: Sequence[Any], role: str) -> list[tuple[Any, ...]]:
-            found = [tuple(convert(part, role) for part in _listed(pair)) for pair in listed]
-            if any(len(pair) not in (1, 2) for pair in found):
+        def converted(role: str, pair: Any) -> tuple[Any, ...]:
+            if len(_listed(pair)) not in (1, 2):
                 raise InputError(f"Each {role} is (up, down), or one histogram.")
-            return found
+            return tuple(convert(part, role) for part in _listed(pair))
 
         terms = [
             term if _is_scaled(term) else (term, 1.0)
@@ -132,8 +137,8 @@ class Given(Background):
             self,
             histogram=[(convert(part, "background"), scale) for part, scale in terms],
             bin_errors=bool(self.bin_errors) if plain else convert(self.bin_errors, "bin error"),
-            shifts=pairs(self.shifts, "shift"),
-            variations=pairs(self.variations, "variation"),
+            shifts=[_each(partial(converted, "shift"), item) for item in self.shifts],
+            variations=[_each(partial(converted, "variation"), item) for item in self.variations],
         )
 
     def _inputs(self) -> dict[str, Spectrum]:
@@ -216,20 +221,49 @@ class Given(Background):
             variances = region.cells(total.variances)
         elif self.bin_errors is not False:
             variances = cells(self.bin_errors, 2)
-        shifts = []
-        for pair, base in [(p, 0.0) for p in self.shifts] + [(p, nominal) for p in self.variations]:
-            moves = [cells(part) - base for part in pair]
-            if max(abs(move.sum()) for move in moves) > 0.7 * nominal.sum():
-                raise InputError(
-                    f"{capital(pair[0].name)} would change the background by more than 70%. A "
-                    "shift is what is added to the bins; a variation is a whole background."
-                )
-            shifts.append([moves[0], moves[1] if moves[1:] else -moves[0]])
-        if not (variances.any() or shifts or self.norm_error):
+        sources: list[tuple[str | None, Floats]] = []
+        for listed, base in (self.shifts, 0.0), (self.variations, nominal):
+            for name, pair in (named for item in listed for named in _by_name(item)):
+                moves = [cells(part) - base for part in pair]
+                if max(abs(move.sum()) for move in moves) > 0.7 * nominal.sum():
+                    raise InputError(
+                        f"{capital(pair[0].name)} would change the background by more than 70%. A "
+                        "shift is what is added to the bins; a variation is a whole background."
+                    )
+                sources.append((name, np.array([moves[0], moves[1] if moves[1:] else -moves[0]])))
+        norm_error = 0.0
+        for name, error in _by_name(self.norm_error):
+            if name is None:
+                norm_error = error
+            else:  # channels may differ in its size, so what they share is a Gaussian pull
+                sources.append((name, np.outer([error, -error], nominal)))
+        if not (variances.any() or sources or norm_error):
             return None
-        return Uncertainty(
-            nominal, variances, self.norm_error, np.reshape(shifts, (-1, 2, len(nominal)))
-        )
+        # What has one name is one uncertainty.
+        merged: dict[str | int, Floats] = {}
+        for i, (name, move) in enumerate(sources):
+            merged[name or i] = merged.get(name or i, 0.0) + move
+        names = tuple(key if isinstance(key, str) else None for key in merged)
+        shifts = np.reshape(list(merged.values()), (-1, 2, len(nominal)))
+        return Uncertainty(nominal, variances, norm_error, shifts, names if any(names) else ())
+
+
+def _fraction(option: str, value: Any) -> float:
+    return number_between(option, value, 0, 1)
+
+
+def _by_name(item: Any) -> list[tuple[str | None, Any]]:
+    return list(item.items()) if isinstance(item, Mapping) else [(None, item)]
+
+
+def _each(convert: Callable[[Any], Any], item: Any) -> Any:
+    """Convert one uncertainty, or each in a dictionary of named ones."""
+    if not isinstance(item, Mapping):
+        return convert(item)
+    for name in item:
+        if not isinstance(name, str) or re.fullmatch(r"|normalization|(shift|bin) \d+", name):
+            raise InputError(f"{name!r} cannot name an uncertainty. Choose a word such as lumi.")
+    return {name: convert(value) for name, value in item.items()}
 
 
 def _listed(value: Any) -> list[Any]:

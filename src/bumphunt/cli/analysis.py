@@ -16,6 +16,8 @@ _OPTIONS = {"data": _DATA} | by_name(search.GROUPS)
 _OF_A_CHANNEL = {
     "data",
     "name",
+    "signal",
+    "template",
     *by_name([groups.SPECTRUM, groups.EVENTS, groups.GIVEN, groups.FIT]),
 }
 #: Every key, and the option's spelling that it stands for.
@@ -91,7 +93,7 @@ def _settings(
             channels.append(_channel(_given(own, folder), shared))
         except InputError as error:
             raise InputError(f"channel {number}: {error}") from error
-    for name in "data", "name", "background", "fit":
+    for name in "data", "name", "background", "fit", "signal", "template":
         kinds = {"background", "fit"} if name in ("background", "fit") else {name}
         if name in given and all(kinds & set(channel.given) for channel in channels):
             raise InputError(f"The `{name}` at the top has no effect: each channel has its own.")
@@ -161,6 +163,8 @@ def _is_one(option: Option, value: Any) -> bool:
 def _located(value: Any, folder: str) -> Any:
     from bumphunt.cli.inputs import relative_to
 
+    if isinstance(value, dict):
+        return {key: _located(item, folder) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return type(value)(_located(item, folder) for item in value)
     return values.Place(relative_to(folder, value)) if isinstance(value, values.Place) else value

@@ -9,6 +9,7 @@ from bumphunt.cli.options import Settings
 from bumphunt.errors import InputError
 from bumphunt.inference.channel import Channel
 from bumphunt.io.resolving import read_rebin
+from bumphunt.spectrum.signals import Signal
 
 #: The options with a value for each DATA, and whether one value may serve them all.
 _ONE_EACH = {
@@ -18,6 +19,8 @@ _ONE_EACH = {
     "scale": False,
     "background_weight": True,
     "background_density": True,
+    "signal": True,
+    "template": True,
 }
 
 
@@ -70,6 +73,19 @@ def channel_of(settings: Settings, inputs: Inputs, name: str | None) -> Channel:
     cuts = settings.pick("range", "y_range", "blind")
     cuts["rebin"] = read_rebin(settings.take("rebin", 1))
     return Channel(_data_of(settings, inputs), background, name=name, **cuts)
+
+
+def shapes_of(name: str, layers: Sequence[Settings], inputs: Inputs) -> list[Signal]:
+    """Each channel's `signal` or `template`; none if it was not given."""
+    listed = [layer.take(name, []) for layer in layers]
+    if not any(listed):
+        return []
+    if any(len(own) != 1 for own in listed):
+        spelling = layers[0].options[name].spelling
+        if len(layers) == 1:
+            raise InputError(f"`{spelling}` is given {len(listed[0])} times for one spectrum.")
+        raise InputError(f"Give one `{spelling}` for all the spectra, or one for each.")
+    return [inputs.signal(own[0], layer) for own, layer in zip(listed, layers, strict=True)]
 
 
 def _data_of(settings: Settings, inputs: Inputs) -> Any:

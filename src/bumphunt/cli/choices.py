@@ -1,5 +1,6 @@
 """From settings to the three choices of a search: its background, its test and its toys."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -26,8 +27,8 @@ def _made(kind: Any, settings: Settings) -> Any:
     return kind(**settings.pick(*(field.name for field in fields(kind))))
 
 
-def test_of(settings: Settings, inputs: Inputs, signal: Signal | None) -> Test:
-    """`signal` is what the template test seeks if `template` is not given."""
+def test_of(settings: Settings, inputs: Inputs, shapes: Callable[[], Sequence[Signal]]) -> Test:
+    """`shapes` reads what the template test seeks in each channel."""
     # A mistake in the scan's options is one with any test. A copy is asked, so that they count as
     # unused until a test takes them.
     scan = _made(BumpHunter, Settings(settings.given, settings.options))
@@ -36,9 +37,7 @@ def test_of(settings: Settings, inputs: Inputs, signal: Signal | None) -> Test:
     tests = []
     for name in (name for names in settings.take("test", [[scan._name]]) for name in names):
         kind = TESTS[one_of("test", name, TESTS)]
-        tests.append(
-            _template(settings, inputs, signal) if kind is Template else _made(kind, settings)
-        )
+        tests.append(_template(shapes()) if kind is Template else _made(kind, settings))
     if scan.sign != "excess" and not any(hasattr(test, "sign") for test in tests):
         signed = [n for n, kind in TESTS.items() if any(f.name == "sign" for f in fields(kind))]
         raise InputError(
@@ -47,15 +46,13 @@ def test_of(settings: Settings, inputs: Inputs, signal: Signal | None) -> Test:
     return as_test(tests)
 
 
-def _template(settings: Settings, inputs: Inputs, signal: Signal | None) -> Template:
-    if "template" in settings:
-        return Template(inputs.signal(settings.take("template"), settings))
-    if signal is None:
+def _template(shapes: Sequence[Signal]) -> Template:
+    if not shapes:
         raise InputError(
             "The template test needs a shape, such as gaussian:sigma=3%. Give `--template`, or "
             "`--signal`."
         )
-    return Template(signal)
+    return Template(list(shapes))
 
 
 def toys_of(settings: Settings, default: str | int = "auto") -> Toys:
@@ -118,8 +115,14 @@ def given_of(settings: Settings, inputs: Inputs) -> Given:
     options = settings.pick("normalize", "norm_error", "bin_errors")
     if isinstance(options.get("bin_errors"), str):
         options["bin_errors"] = load(options["bin_errors"], None)
-    for name, pairs in settings.pick("shifts", "variations").items():
-        options[name] = [tuple(load(source, None) for source in pair) for pair in pairs]
+
+    def pair(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {name: pair(own) for name, own in item.items()}
+        return tuple(load(source, None) for source in item)
+
+    for name, listed in settings.pick("shifts", "variations").items():
+        options[name] = [pair(item) for item in listed]
     unscaled = options.get("shifts") or options.get("variations")
     if set(scales) != {1} and (unscaled or isinstance(settings.peek("bin_errors"), str)):
         inputs.warnings.append(

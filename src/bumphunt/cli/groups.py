@@ -59,12 +59,12 @@ GIVEN = Group("Given background", (
            "Errors that are independent between bins: the background's own, or one standard "
            "deviation for each bin from SOURCE.",
            switches={"--bin-errors": True}, spellings=("--bin-errors-from",), needs=_GIVEN),
-    Option("norm_error", values.number(), "FRACTION",
+    Option("norm_error", values.or_named(values.number()), "FRACTION",
            "The relative error of the normalisation, such as 0.05.", needs=_GIVEN),
-    Option("shifts", values.up_and_down, "UP DOWN",
+    Option("shifts", values.or_named(values.up_and_down), "UP DOWN",
            "A correlated uncertainty, as what it adds to each bin. With - for DOWN it is "
            "symmetric. Repeatable.", spellings=("--shift", "--shifts"), repeats=True, needs=_GIVEN),
-    Option("variations", values.up_and_down, "UP DOWN",
+    Option("variations", values.or_named(values.up_and_down), "UP DOWN",
            "The same, as whole alternative backgrounds. Repeatable.",
            spellings=("--variation", "--variations"), repeats=True, needs=_GIVEN),
 ))
@@ -125,7 +125,8 @@ SIGNAL = Group("Signal fit", (
 CHANNELS = Group("Several spectra", (
     Option("name", values.word, "NAME", "What the result calls a channel; give one for each DATA.",
            repeats=True, needs=_CHANNELS),
-    Option("combine", values.word, "RULE", "The sum (the default) or the max of the statistics.",
+    Option("combine", values.word, "RULE",
+           "The sum (the default) or the max of the statistics; or joint, for one position in all.",
            needs=_CHANNELS),
     Option("proximity", values.distance, "DISTANCE",
            "The gap allowed between the windows of a sum, or any. By default they must overlap.",

@@ -144,6 +144,8 @@ def files_read(
     """The local files that the settings name, but for those of the options that are `written`."""
 
     def places(value: Any) -> list[str]:
+        if isinstance(value, dict):
+            return places(list(value.values()))
         if isinstance(value, list | tuple):
             return [place for item in value for place in places(item)]
         return [value] if isinstance(value, Place) else []

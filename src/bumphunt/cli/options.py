@@ -72,6 +72,12 @@ class Group:
         )
         return Group(self.title, tuple(options))
 
+    def one_for_each_data(self, name: str) -> "Group":
+        """The same, where this option may also be given once for each of several spectra."""
+        help = f"{self[name].help} With several DATA, one for all or one for each."
+        repeated = replace(self[name], help=help, repeats=True, once=False)
+        return Group(self.title, tuple(repeated if o.name == name else o for o in self.options))
+
     def __getitem__(self, name: str) -> Option:
         return {option.name: option for option in self.options}[name]
 

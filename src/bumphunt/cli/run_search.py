@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from bumphunt.api.search import search
-from bumphunt.cli.channels import channels_of, one_for_each_data
+from bumphunt.cli.channels import channels_of, one_for_each_data, shapes_of
 from bumphunt.cli.choices import test_of, toys_of
 from bumphunt.cli.cluster import workers_of
 from bumphunt.cli.inputs import Inputs, files_read
@@ -25,13 +25,15 @@ def run_search(settings: Settings, terminal: Terminal, channels: Sequence[Settin
     """Without `channels`, each of the settings' `data` is one."""
     with Inputs(terminal) as inputs:
         layers = channels or one_for_each_data(settings, inputs)
-        signal = inputs.signal(settings.take("signal"), settings) if "signal" in settings else None
-        test, toys = test_of(settings, inputs, signal), toys_of(settings)
+        signals = shapes_of("signal", layers, inputs)
+        test = test_of(settings, inputs, lambda: shapes_of("template", layers, inputs) or signals)
+        toys = toys_of(settings)
         options = {
             "test": test,
             "toys": toys,
-            "signal": signal,
-            "contours": settings.take("contours", _usual_contours(signal, settings)),
+            "signal": signals or None,
+            "contours": settings.take("contours", _usual_contours(signals, settings)),
+            **settings.pick("asimov"),
             **settings.pick("seed", "checkpoint", *["combine", "proximity"] * (len(layers) > 1)),
         }
         figures = Figures(settings, inputs)
@@ -57,15 +59,16 @@ def run_search(settings: Settings, terminal: Terminal, channels: Sequence[Settin
         _deliver(result, settings, figures, terminal)
     if result.signal is not None and not result.signal.valid:
         raise RunError(
-            "The signal fit failed, so its numbers do not hold; the search's own do. Where there "
-            "is little signal, hold its mean or its width, as in gaussian:sigma=3%."
+            "The signal fit failed, so its numbers do not hold; the search's own do. Its warning "
+            "says what to try."
         )
 
 
-def _usual_contours(signal: Signal | None, settings: Settings) -> list[tuple[str, str]]:
-    if signal is None or "plots" not in settings or "mean" not in shape_names(signal):
+def _usual_contours(signals: Sequence[Signal], settings: Settings) -> list[tuple[str, str]]:
+    if not signals or "plots" not in settings or "mean" not in shape_names(signals[0]):
         return []
-    return [] if {"mean", "events"} & set(signal.parameters) else [("mean", "events")]
+    held = {"mean", "events"} if len(signals) == 1 else {"mean"}
+    return [] if held & set(signals[0].parameters) else [("mean", "events")]
 
 
 def _kept(settings: Settings) -> str:

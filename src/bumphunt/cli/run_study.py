@@ -13,6 +13,7 @@ from bumphunt.cli.outputs import Figures, check_outputs
 from bumphunt.cli.terminal import Terminal
 from bumphunt.errors import RunError
 from bumphunt.io.outputs import write_folder, write_text
+from bumphunt.spectrum.signals import Signal
 from bumphunt.studies.banff import SIGNAL
 from bumphunt.studies.study import Study
 
@@ -35,7 +36,7 @@ def run_study(name: str, settings: Settings, terminal: Terminal) -> None:
         if "fit" in settings or name == "spurious":
             options["fit"] = fit_of(settings)
         if "test" in settings.options:
-            options["test"] = test_of(settings, inputs, signal)
+            options["test"] = test_of(settings, inputs, partial(_sought, settings, inputs, signal))
         figures = _checked(settings, inputs)
         with workers_of(settings, terminal) as workers:
             background = inputs.filled(background, workers)
@@ -51,7 +52,7 @@ def run_banff(settings: Settings, terminal: Terminal) -> None:
             settings.given["preset"] = "banff"
             settings.take("preset")  # the user did not give it, so it is never reported as unused
         options = settings.pick("simulate", "omit", "alpha", "credibility", "budget", "seed")
-        options["test"] = test_of(settings, inputs, SIGNAL)
+        options["test"] = test_of(settings, inputs, partial(_sought, settings, inputs, SIGNAL))
         figures = _checked(settings, inputs)
         with workers_of(settings, terminal) as workers:
             run = partial(studies.banff, [*map(str, settings.take("dataset"))], workers=workers)
@@ -100,3 +101,10 @@ def _draw(study: Study, figures: Figures) -> None:
         from bumphunt.plot.studies import render
 
         write_folder(figures.folder, render(study, figures.style), stale=())
+
+
+def _sought(settings: Settings, inputs: Inputs, signal: Signal | None) -> list[Signal]:
+    """What a template test seeks: `template`, or else the study's signal."""
+    if "template" in settings:
+        return [inputs.signal(settings.take("template"), settings)]
+    return [] if signal is None else [signal]

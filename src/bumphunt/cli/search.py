@@ -2,16 +2,20 @@
 
 from bumphunt.cli import groups
 from bumphunt.cli.command import command
-from bumphunt.cli.options import Settings
+from bumphunt.cli.options import Settings, switch
 from bumphunt.cli.terminal import Terminal
+
+_ASIMOV = switch(
+    "asimov", "The data are an expectation or a weighted simulation, and may be fractional."
+)
 
 GROUPS = (
     groups.SPECTRUM,
     groups.EVENTS,
     groups.GIVEN,
     groups.FIT,
-    groups.TEST,
-    groups.SIGNAL,
+    groups.TEST.one_for_each_data("template").plus(_ASIMOV),
+    groups.SIGNAL.one_for_each_data("signal"),
     groups.CHANNELS,
     groups.TOYS,
     groups.RUNNING,

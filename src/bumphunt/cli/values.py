@@ -177,6 +177,17 @@ def up_and_down(name: str, value: Any) -> tuple[Place, ...]:
     return tuple(place(name, part) for part in (value[:1] if value[1:] == ["-"] else value))
 
 
+def or_named(kind: Kind) -> Kind:
+    """Also a table of them by name, which only an analysis file can give."""
+
+    def parse(name: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: kind(name, item) for key, item in value.items()}
+        return kind(name, value)
+
+    return parse
+
+
 def assignments(name: str, value: Any) -> dict[str, float]:
     if isinstance(value, str):
         pairs = [item.partition("=") for item in value.split(",")]

@@ -51,7 +51,7 @@ def _window(record: Record) -> str:
     expected = (
         f"{window['expected']:.2f}" if window["expected"] >= 1 else f"{window['expected']:.3g}"
     )
-    return f"{where}: {window['observed']} seen, {expected} expected"
+    return f"{where}: {round(window['observed'], 2)} seen, {expected} expected"
 
 
 def _global(found: Record) -> str:
@@ -79,6 +79,8 @@ def _fit(fit: Record, record: Record) -> Iterator[tuple[str, str]]:
     label, half_width = record["data"]["label"], record["settings"]["background"]["sliding"]
     model = fit["model"] + f", sliding over ±{half_width} bins" * bool(half_width)
     omitted = f"without {_span(fit['omitted'], label)}" if fit["omitted"] else "nothing omitted"
+    if fit.get("rule") == "none" and record["settings"]["background"]["omit"] != "none":
+        omitted += " (this test has no window to omit)"
     yield (
         "fit",
         f"{model}, {omitted}: deviance {fit['deviance']:.2f} for {fit['ndf']} ndf, "
@@ -128,21 +130,45 @@ def _toys(found: Record, record: Record) -> Iterator[tuple[str, str]]:
         )
 
 
+def _nuisances(listed: Sequence[Record]) -> Iterator[tuple[str, str]]:
+    """Of the bins' own factors, only the one that is pulled most."""
+    bins = [each for each in listed if re.fullmatch(r"bin \d+", each["name"])]
+    most = max(bins, key=lambda each: abs(each["pull"]), default=None)
+    shown = [each for each in listed if not re.fullmatch(r"bin \d+", each["name"])]
+    for i, each in enumerate([*shown, most] if most else shown):
+        text = each["name"] + (f" of {each['channel']}" if each["channel"] else "")
+        text += f": {each['pull']:+.2f} ± {each['error']:.2f}"
+        yield "pulls" * (not i), text + (f" (the most of {len(bins)} bins)" if each is most else "")
+
+
+def _why_zero(record: Record) -> str:
+    empty = [part["name"] for part in record["channels"] if not part["window"]]
+    cause = f"{empty[0]} has none" if empty else "the channels' windows miss each other"
+    return f"none: {cause}, so the sum is 0. `--combine joint` seeks one position in all."
+
+
 def _rows(record: Record) -> Iterator[tuple[str, str]]:
     parts = record.get("members") or record.get("channels") or []
-    name = record["settings"]["test"]["name"]
+    name, joint = record["settings"]["test"]["name"], record["settings"].get("combine") == "joint"
     searched = _span(record["range"], record["data"]["label"])
     if "y_range" in record:
         searched += " by " + _span(record["y_range"], record["data"]["y_label"])
     if "channels" in record:
-        name += f", {record['settings']['combine']} of {len(parts)} channels"
+        rule = "joint in" if joint else f"{record['settings']['combine']} of"
+        name += f", {rule} {len(parts)} channels"
     yield (
         "test",
         f"{name} over {searched}: t = {record['statistic']:.8g}",
     )
+    if record["settings"].get("asimov"):
+        yield "data", "Asimov: an expectation or a simulation, so the result is an expected one"
+    if shape := record.get("template"):
+        yield "template", ", ".join(f"{name} = {value:.6g}" for name, value in shape.items())
     if record["window"]:
         yield "window", _window(record)
-    elif record["local"] and not parts:
+    elif record["settings"].get("combine") == "sum" and any(part["window"] for part in parts):
+        yield "window", _why_zero(record)
+    elif record["local"] and "members" not in record:
         yield "window", "none: nothing is discrepant"
     if local := record["local"]:
         label = "best p" if "members" in record else "local"
@@ -154,9 +180,10 @@ def _rows(record: Record) -> Iterator[tuple[str, str]]:
         text += f", {_global(part['global'])}" if part["global"] else ""
         text += f", {_window(part)}" if part["window"] else ""
         label = "members" if "members" in record else "channels"
-        yield label * (not i), text + " (decides)" * (i == record["decided_by"])
+        yield label * (not i), text + " (decides)" * (i == record["decided_by"] and not joint)
     if record["fit"] and "channels" not in record:
         yield from _fit(record["fit"], record)
+    yield from _nuisances(record.get("nuisances", ()))
     if signal := record["signal"]:
         quality = "" if signal["valid"] else " (THE FIT FAILED)"
         if signal["valid"] and signal["p"] is not None:
@@ -165,6 +192,9 @@ def _rows(record: Record) -> Iterator[tuple[str, str]]:
         yield "signal", signal["shape"] + quality
         for name, parameter in signal["parameters"].items():
             yield "", _parameter(name, parameter)
+        for part in record.get("channels", ()):
+            own = [item for item in part["signal"]["parameters"].items() if item[0] != "mean"]
+            yield "", f"{part['name']}: " + ", ".join(_parameter(*item) for item in own)
     if events := record["inputs"].get("data", {}).get("events"):
         yield "events", ", ".join(f"{count:,.10g} {kind}" for kind, count in events.items())
     for warning in record["warnings"]:

@@ -43,7 +43,10 @@ class Template(Test):
     def __post_init__(self) -> None:
         if isinstance(self.signal, list | tuple) and not is_numpy_histogram(self.signal):
             listed = tuple(map(signals.as_signal, self.signal))
-            vars(self).update(signal=listed[0] if len(listed) == 1 else listed)
+            alike = len(listed) == 1 or (
+                len(set(map(repr, listed))) == 1 and "a histogram" not in repr(listed[0])
+            )
+            vars(self).update(signal=listed[0] if alike else listed)
         else:
             vars(self).update(signal=signals.as_signal(self.signal))
 
