@@ -30,7 +30,8 @@ class OmitNone(Estimator):
         whole = self._fit(counts, Request(np.arange(counts.shape[1])))
         omitted = np.zeros((2, counts.shape[1]), np.int64)
         self._omit(counts, whole, omitted)
-        return Estimate(counts, whole.mean, np.isinf(whole.loss), omitted)
+        plain = whole if self.rule == "none" else None
+        return Estimate(counts, whole.mean, np.isinf(whole.loss), omitted, plain)
 
     def _fit(self, counts: Floats, request: Request) -> Solution:
         solution = self.model.fit(counts, replace(request, neyman=self.neyman))

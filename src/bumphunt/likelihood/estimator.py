@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats, Ints
 from bumphunt.likelihood.model import Model
+from bumphunt.likelihood.newton import Solution
 from bumphunt.likelihood.uncertain import Uncertainty
 from bumphunt.spectrum.region import Region
 
@@ -23,11 +25,17 @@ class Estimate:
     failed: Bools | None = None
     #: Shape (2, spectra): the bins [low, high) that each fit left out.
     omitted: Ints | None = None
+    #: The fit behind `mean`, if it is the model's plain fit of every bin.
+    whole: Solution | None = None
 
     def only(self, spectra: slice) -> "Estimate":
         """The same for some of the spectra. An array with one column serves them all."""
-        arrays = {k: v for k, v in vars(self).items() if v is not None and v.shape[-1] > 1}
-        return replace(self, **{name: array[..., spectra] for name, array in arrays.items()})
+        arrays: dict[str, Any] = {
+            name: array[..., spectra]
+            for name, array in vars(self).items()
+            if isinstance(array, np.ndarray) and array.shape[-1] > 1
+        }
+        return replace(self, **arrays, whole=None)
 
 
 @dataclass(frozen=True, eq=False)

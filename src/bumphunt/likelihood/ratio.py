@@ -11,7 +11,7 @@ from bumphunt.likelihood.loglinear import joined_design
 from bumphunt.likelihood.model import Model
 from bumphunt.likelihood.newton import Solution, solve
 from bumphunt.likelihood.profile import Likelihood, Spectra
-from bumphunt.likelihood.screen import HeldFits, fit_yields
+from bumphunt.likelihood.screen import Screening, screen
 from bumphunt.likelihood.signal_model import Shapes, SignalModel
 
 
@@ -47,12 +47,17 @@ def likelihoods(
 class Ratios:
     """ln of the ratio in a batch, with free yields of the `signal` and the backgrounds profiled.
 
-    Where a model offers several functions, each hypothesis takes the one that suits it best.
+    Where a model offers several functions, each hypothesis takes the one that suits it best. `null`
+    is the fit without a signal, if that is known.
     """
 
-    def __init__(self, models: Sequence[Model], signal: Shapes, counts: Floats) -> None:
+    def __init__(
+        self, models: Sequence[Model], signal: Shapes, counts: Floats, null: Solution | None = None
+    ) -> None:
         self._ways = [
-            _Way(likelihood, signal, price, counts)
+            _Way(
+                likelihood, signal, price, counts, null if likelihood.functions == models else None
+            )
             for likelihood, price in likelihoods(models, counts, signal, signal.shapes.sum(axis=0))
         ]
         #: Shape (hypotheses, spectra): the loss without a signal. Infinite where a fit failed.
@@ -75,11 +80,15 @@ class Ratios:
 
     def at_most(self) -> Floats:
         """Shape (hypotheses, spectra): generous estimates of the ratios, which need no full fit."""
+        if len(self._ways[0].shapes) > 1:  # yields that share nuisance parameters help each other
+            return np.full(self.null.shape, np.inf)
+        if len(self._ways) == 1:
+            return self._ways[0].screenings[0].most
         most = np.zeros(self.null.shape)
         with np.errstate(invalid="ignore"):
             for way in self._ways:
                 behind = (way.price + way.null.loss - self.null) / 2
-                np.fmax(most, way.most_gain() - behind, out=most)
+                np.fmax(most, way.screenings[0].most - behind, out=most)
         return np.where(np.isinf(self.null), np.inf, most)
 
     def best_fit(self, which: int) -> tuple[Likelihood, Floats]:
@@ -93,15 +102,22 @@ class Ratios:
 class _Way:
     """One likelihood's fits of a batch. The compiled Newton fit serves where it can."""
 
-    def __init__(self, likelihood: Likelihood, signal: Shapes, price: Floats, counts: Floats):
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        signal: Shapes,
+        price: Floats,
+        counts: Floats,
+        null: Solution | None,
+    ) -> None:
         self.likelihood, self.price, self.spectra = likelihood, price, Spectra(counts)
         self.counts = counts[likelihood.cells] * likelihood.live[:, None]
         self.shapes = signal.shapes[:, :, likelihood.cells] * likelihood.live
         self.design = joined_design(likelihood.functions) if signal.yields == 1 else None
-        if self.design is not None:
-            self.null = solve(self.design, self.counts, np.arange(counts.shape[1]))
-        if self.design is None or np.isinf(self.null.loss).any():
-            self.null = likelihood.fit_background(self.spectra)
+        if null is None and self.design is not None:
+            null = solve(self.design, self.counts, np.arange(counts.shape[1]))
+            null = null if np.isfinite(null.loss).all() else None
+        self.null = likelihood.fit_background(self.spectra) if null is None else null
 
     def fit(self, which: Ints, columns: Ints) -> Solution:
         k = self.likelihood.background_size
@@ -117,49 +133,13 @@ class _Way:
         left = np.flatnonzero(np.isinf(found.loss) & np.isfinite(self.null.loss[columns]))
         if len(left):
             which, columns = which[left], columns[left]
-            events = [held.events[which, columns] for held in self._held_fits]
+            events = [each.events[which, columns] for each in self.screenings]
             start = np.vstack([self.null.theta[:k, columns], *events])
             slow = self.likelihood.fit(self.spectra, columns, which, start)
             found.theta[:, left], found.loss[left] = slow.theta, slow.loss
         return found
 
     @cached_property
-    def _held_fits(self) -> list[HeldFits]:
-        return [fit_yields(self.counts, self.null.mean, shapes) for shapes in self.shapes]
-
-    def most_gain(self) -> Floats:
-        """The gain with the background held, plus more than what letting it go should add.
-
-        A yield s lets the background under it fall. If v is the variance of ln(background)
-        averaged over the shape, and I the information on s, a parabolic likelihood gains a further
-        s²v/2(1 - v/I). It is further from a parabola the fewer the events, so the margin grows.
-        This is no proof: the tests compare it with fitting every hypothesis.
-        """
-        if len(self.shapes) > 1:  # yields that share nuisance parameters help each other
-            return np.full(self.price.shape, np.inf)
-        held, (variance, events) = self._held_fits[0], self._under(self.shapes[0])
-        margin = 1.05 + 2 / np.sqrt(1 + events)
-        with np.errstate(all="ignore"):
-            left = 1 - margin * variance / held.information
-            further = margin * held.events**2 * variance / (2 * np.maximum(left, 0))
-        return np.asarray(held.gain + np.where(held.events > 0, further, 0) + 0.05)
-
-    def _under(self, shapes: Floats) -> tuple[Floats, Floats]:
-        """For each shape and spectrum: that variance v, and about how many events lie under it."""
-        likelihood, k = self.likelihood, self.likelihood.background_size
-        mean = np.nan_to_num(self.null.mean.T, posinf=0)[:, None] * likelihood.live
-        point = self.null.theta.T if any(f.bent for f in likelihood.functions) else np.zeros((1, k))
-        log_slopes = np.nan_to_num(likelihood.linearised(point)[1], posinf=0, neginf=0)
-        events = (mean @ shapes.T)[:, 0] / np.maximum((shapes**2).sum(axis=1), 1e-300)
-        variance = np.zeros_like(events)
-        if likelihood.bin_variances.any():  # a bin's own factor takes over a part of any change
-            kept = 1 / (1 + likelihood.bin_variances * mean)
-            variance += ((likelihood.bin_variances * kept) @ (shapes**2).T)[:, 0]
-            mean, log_slopes = mean / kept, log_slopes * kept
-        if k:
-            information = (log_slopes * mean) @ log_slopes.mT
-            diagonal = np.einsum("taa->ta", information)
-            diagonal += likelihood.penalty.precision[:k] + 1e-12 * diagonal + 1e-30
-            averages = log_slopes @ shapes.T
-            variance += np.einsum("tap,tap->tp", np.linalg.inv(information) @ averages, averages)
-        return variance.T, events.T
+    def screenings(self) -> list[Screening]:
+        """One for each yield."""
+        return [screen(self.likelihood, self.counts, self.null, each) for each in self.shapes]

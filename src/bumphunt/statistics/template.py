@@ -101,7 +101,8 @@ class TemplateScan(Scorer):
 
     def _ratios(self, estimates: Sequence[Estimate], channels: list[int], signal: Shapes) -> Ratios:
         counts = np.vstack([estimates[i].counts for i in channels])
-        return Ratios([self.models[i] for i in channels], signal, counts)
+        null = estimates[channels[0]].whole if len(channels) == 1 else None
+        return Ratios([self.models[i] for i in channels], signal, counts, null)
 
     def table(self, estimates: Sequence[Estimate], every: bool) -> Floats:
         """The ratios (hypotheses, spectra). Unless `every`, those that cannot be the best are 0."""
