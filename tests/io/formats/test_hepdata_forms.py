@@ -71,6 +71,7 @@ ONE_AXIS = {
     "region": table(MASS, REGION),
     "region alone": table(MASS, REGION, fit=None),
     "region first": table(REGION, MASS),
+    "sidebands": table(MASS, variable("Region", ["SB", "SB", "SR", "SB", "SB"])),
     "names": table(MASS, variable("Bin", ["A", "B", "C", "D", "E"])),
     "condition": table(MASS, variable("y", [0.6] * 5)),
     "binned condition": table(MASS, variable("y", [{"low": 0, "high": 0.6}] * 5)),
@@ -186,6 +187,13 @@ def test_each_region_is_a_spectrum(folder, form):
     assert read(source(folder, form, "regions", "SR")).values().tolist() == DATA
     with pytest.raises(InputError, match="Region=CR"):
         read(source(folder, form, "regions", "Data"))
+
+
+@pytest.mark.parametrize("name", ["region first", "grid of centres", "mean"])
+def test_a_spreadsheet_may_save_the_csv_again(folder, tmp_path, name):
+    original = folder / "csv" / f"{file_of(name)}.csv"
+    (tmp_path / "f.txt").write_text(original.read_text().replace(",", "\t"), "utf-16")
+    assert read(f"{tmp_path}/f.txt:1").values().tolist() == read(f"{original}:1").values().tolist()
 
 
 def test_a_variable_known_by_its_place_alone_is_pointed_out(folder):

@@ -154,6 +154,7 @@ def test_a_slip_far_down_is_named(saved, line, cause):
     ("text", "name", "cause"),
     [
         ("Type,M\nGT,105\nGG,101", "Type", "does not hold numbers"),
+        ("Type,M\nGT,105\nGG,101\nTotal,206", "M", "Line 4 .* sum up"),
         ("Event,M,M\n1,105,3", "M", "several columns"),
         ("Event,mass\n1,105", "mas", "no branch `mas`.*`mass`"),
         ("Event;M\n1;105,5\n2;101.5", "M", "mixes decimal points"),

@@ -135,6 +135,10 @@ class DelimitedTable:
         start = cells_of(last_row, self._head.delimiter)[0]
         if 0 in self._numeric and not (is_value(start) or numerals.is_missing(start)):
             raise self._fault(block, last_row, f"has {start[:80]!r} where a number should be")
+        if re.match(r"(?i)(grand )?(total|sum|mean|average)", start) and (
+            self._head.cells(0).count(start) < 2
+        ):
+            raise self._fault(block, last_row, "seems to sum up the events")
         if len(self._head.names) == 1 and self._head.rows:
             first, *others = self._head.cells(0)
             if first == str(self.boundaries[-1] - 1) and not all(map(str.isdecimal, others)):

@@ -32,6 +32,7 @@ class Head:
     names: list[str]
     #: The cells of the first whole rows, by the number of their line.
     rows: dict[int, list[str]]
+    is_hepdata: bool
 
     def cells(self, column: int) -> list[str]:
         return [row[column] for row in self.rows.values()]
@@ -96,7 +97,8 @@ def head_of(text: str) -> Head | None:
     spelt = len(cells_of(filled[named], delimiter))
     if named in plain and any(any(cells[spelt:]) for cells in below.values()):
         return None  # a title, or the name of one column that has decimal commas
-    return Head(delimiter, filled[named], last, headers[named], below)
+    is_hepdata = any(line.lstrip("\"' ").startswith("#:") for line in lines[:last])
+    return Head(delimiter, filled[named], last, headers[named], below, is_hepdata)
 
 
 def _shape(lines: Sequence[str]) -> tuple[str, int]:

@@ -24,6 +24,11 @@ class Coordinate:
         return not np.array_equal(self.low, self.high, equal_nan=True)
 
 
+def corners_of(coordinates: Sequence[Coordinate]) -> list[tuple[float, ...]]:
+    """Return where each row's bin starts, along all the variables."""
+    return list(zip(*(coordinate.low.tolist() for coordinate in coordinates), strict=True))
+
+
 def touching(low: Floats, high: Floats) -> NDArray[np.bool_]:
     """Whether each bin ends where the next starts, but for the rounding of single precision."""
     with np.errstate(all="ignore"):

@@ -64,7 +64,7 @@ def cut(path: str, text: str, *, labelled: bool = False) -> Sheet:
     texts = [(n, t) for n, t in enumerate(text.split("\n"), 1) if not _RULE.fullmatch(t)]
     if len(texts) > 2 * MAX_BINS:
         raise InputError(f"`{path}` has {len(texts):,} lines; a table may have {2 * MAX_BINS:,}.")
-    delimiter = _delimiter([t for _, t in texts if not _COMMENT.match(t.strip())])
+    delimiter = _delimiter([t for _, t in texts if not _COMMENT.match(t.strip())], labelled)
     lines = [Line(number, t.strip(), _cells(t, delimiter)) for number, t in texts]
     blocks, below = _group(path, lines, delimiter, labelled)
     if not blocks:
@@ -120,7 +120,7 @@ def _quoted_cells(text: str, delimiter: str) -> list[str]:
     return [_unquoted(cell.strip()) for cell in cells]
 
 
-def _delimiter(texts: Sequence[str]) -> str:
+def _delimiter(texts: Sequence[str], labelled: bool) -> str:
     """Return the delimiter that makes the most lines into two or more numbers."""
     sample = texts[:: 1 + len(texts) // 200]
 
@@ -130,7 +130,7 @@ def _delimiter(texts: Sequence[str]) -> str:
         lines = (t for t in sample if least == 2 or not re.fullmatch(r"[^\"]*\d,\d.*", t))
         rows = ([cell for cell in _cells(text, delimiter) if cell] for text in lines)
         return sum(
-            len(row) >= least and is_numeric(row[0]) and 2 * sum(map(is_numeric, row)) > len(row)
+            len(row) >= least and (labelled or is_numeric(row[0])) and 2 * sum(map(is_numeric, row)) > len(row)
             for row in rows
         )
 

@@ -18,7 +18,7 @@ def holds_events(path: str, name: str | None, expressions: str, *, to_fill: bool
     """Whether a text file, or the first of a pattern, is to be read as a table of events."""
     file = matches(path)[0]
     head = read_head(file)
-    if head is None or b"#:" in first_bytes(file, 16):  # which starts HEPData's exports
+    if head is None or head.is_hepdata:
         return False
     if len(head.names) > 1:
         return has_a_row_for_each_event(head, name or expressions, to_fill=to_fill)

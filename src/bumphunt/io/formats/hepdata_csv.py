@@ -8,8 +8,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bumphunt.io import numerals
-from bumphunt.io.formats.binning import Coordinate
+from bumphunt.errors import InputError
+from bumphunt.io import headings, numerals
+from bumphunt.io.formats.binning import Coordinate, corners_of
 from bumphunt.io.formats.blocks import Block
 from bumphunt.io.formats.contents import Floats
 from bumphunt.io.formats.labels import is_label, parts
@@ -29,10 +30,13 @@ def with_description_commented(text: str) -> str:
 
 def is_export(block: Block) -> bool:
     """Whether HEPData wrote this block."""
-    if _edge_pairs(block.names):
+    names = block.names
+    pairs = _edge_pairs(names)
+    if any(names[at].endswith(" LOW") for at in pairs):
         return True
-    has_metadata = any(line.text.lstrip("\"'").startswith("#:") for line in block.above)
-    return has_metadata and not any(name.casefold().endswith("low") for name in block.names[:2])
+    if not any(line.text.lstrip("\"'").startswith("#:") for line in block.above):
+        return False
+    return any(pairs) or not any(name.casefold().endswith("low") for name in names[:2])
 
 
 def is_unpacked(text: str, blocks: Sequence[Block]) -> bool:
@@ -46,6 +50,10 @@ def layout(grid: Grid, *, unpacked: bool) -> Layout:
     pairs = _edge_pairs(names)
     end, doubts = _first_dependent(grid, pairs, unpacked)
     coordinates, labels = _independent(grid, pairs, end)
+    if not coordinates:
+        raise InputError(
+            f"`{grid.path}` has words in `{names[0]}`, where the bins' edges or centres should be."
+        )
     return Layout(coordinates, list(range(end, len(names))), doubts, labels)
 
 
@@ -54,7 +62,7 @@ def _edge_pairs(names: Sequence[str]) -> list[int]:
     return [
         at
         for at, low in enumerate(names[:-1])
-        if low.endswith(" LOW") and names[at + 1] == f"{low[:-4]} HIGH"
+        if low.upper().endswith(" LOW") and names[at + 1].upper() == f"{low[:-4]} HIGH".upper()
     ]
 
 
@@ -95,6 +103,7 @@ def _first_dependent(grid: Grid, pairs: list[int], unpacked: bool) -> tuple[int,
     names = grid.block.names
     errors = error_pairs(names)
     first = max([1, *(at + 2 for at in pairs)])
+    errors |= {at for at in range(first + 1, len(names)) if headings.is_uncertainty(names[at])}
     variables = [at for at in range(first, len(names)) if at not in errors]
     if not variables:
         return first, ()
@@ -127,8 +136,8 @@ def _places_rows(grid: Grid, pairs: list[int], column: int, *, may_be_constant: 
     if may_be_constant and len(set(cells)) == 1 < len(cells):
         return True
     coordinates, labels = _independent(grid, pairs, column)
-    places = list(zip(*(c.low.tolist() for c in coordinates), strict=True))
-    if not places or len(set(places)) * len(parts(labels)) < len(places):
+    places = corners_of(coordinates)
+    if not places or len(set(places)) * len(parts(labels, places)) < len(places):
         return True
     numbers = grid.numbers(column)
     return bool(given) and any(

@@ -63,7 +63,7 @@ def _by_variable(where: str, record: Mapping) -> Mapping:
 
 
 def _count(node: Mapping, key: str, where: str, default: int = 0) -> int:
-    text = text_of(node.get(key, default))
+    text = text_of(node.get(key, default)).removesuffix(".0")
     if not (text.isdecimal() and len(text) < 6):
         raise InputError(f"{where} is not as HEPData writes it: `{key}` is {text[:80]!r}.")
     return int(text)

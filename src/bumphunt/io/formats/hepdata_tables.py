@@ -24,10 +24,15 @@ def columns_of(path: str, tables: Sequence[Mapping]) -> list[Column]:
         variables = entries(table, "independent_variables", f"`{path}`")
         spanning, labels = _spanning_and_labels(path, variables)
         own = [("table", name)] if len(tables) > 1 and (name := text_of(table.get("name"))) else []
+        cells = (entries(variable, "values", f"`{path}`") for variable in spanning)
+        bins = [
+            tuple(text_of(cell.get("low", cell.get("value"))) for cell in row)
+            for row in zip(*cells, strict=False)
+        ]
         found += [
             _column(path, spanning, variable, part, own)
             for variable in entries(table, "dependent_variables", f"`{path}`")
-            for part in parts(labels)
+            for part in parts(labels, bins)
         ]
     return found
 

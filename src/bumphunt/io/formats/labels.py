@@ -1,7 +1,7 @@
 """Independent variables of a HEPData table that label its rows, such as a region."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 from bumphunt.io import numerals
@@ -20,12 +20,13 @@ def is_label(cells: Sequence[str], *, beside_edges: bool) -> bool:
     return words > (0 if beside_edges else len(cells) / 2)
 
 
-def parts(labels: Mapping[str, Sequence[str]]) -> list[Part]:
-    """Return a part for each spectrum. A label that changes with nearly every row parts none."""
+def parts(labels: Mapping[str, Sequence[str]], bins: Sequence[Hashable]) -> list[Part]:
+    """Return a part for each spectrum. Labels part the rows only if some have the same `bins`."""
+    most = len(bins) // 2 if len(set(bins)) < len(bins) else 1
     shared = {
         name: cells
         for name, cells in labels.items()
-        if 2 * len(set(cells)) <= len(cells) and not any(map(numerals.is_missing, cells))
+        if len(set(cells)) <= most and not any(map(numerals.is_missing, cells))
     }
     rows = defaultdict(list)
     for row, cells in enumerate(zip(*shared.values(), strict=False)):

@@ -7,7 +7,7 @@ from functools import partial
 from bumphunt.errors import InputError
 from bumphunt.io import headings, numerals
 from bumphunt.io.formats import hepdata_csv
-from bumphunt.io.formats.binning import binned
+from bumphunt.io.formats.binning import binned, corners_of
 from bumphunt.io.formats.blocks import cut
 from bumphunt.io.formats.columns import MAX_COLUMNS, Column, table_format
 from bumphunt.io.formats.contents import Binned
@@ -54,13 +54,14 @@ def _block_columns(grid: Grid, warnings: tuple[str, ...], unpacked: bool) -> Ite
         layout = plain_layout(grid)
         errors |= {at for at, name in enumerate(names) if headings.is_uncertainty(name)}
     layout = replace(layout, warnings=warnings + layout.warnings)
+    spectra = parts(layout.labels, corners_of(layout.coordinates))
     values = [at for at in layout.values if at not in errors]
     for at, following in zip(values, [*values[1:], len(names)], strict=False):
         own = [other for other in layout.values if at < other < following]
         squares = (
             None if exported or not errors else headings.squared_weights(names, at, len(values))
         )
-        for part in parts(layout.labels):
+        for part in spectra:
             load = partial(_load, grid, layout, part.rows)
             yield Column(
                 names[at],
