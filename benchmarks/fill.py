@@ -1,6 +1,8 @@
 """Fill a dijet mass from ten million jagged events, against a hand-written loop.
 
-    python benchmarks/fill.py [--events N] [--repeats N] [--format ttree|rntuple]
+    python benchmarks/fill.py [--events N] [--repeats N] [--format ttree|rntuple|csv|parquet]
+
+From a CSV or Parquet table, a column is filled with a cut, and memory must not grow with the rows.
 
 Each measurement runs in a fresh process that is held to one core or two. Times are the best of the
 repeats, and leave out imports. The exit status is 1 if a target is missed.
@@ -38,6 +40,25 @@ def simulate(rng, events):
     }
     jets = ak.zip({name: ak.unflatten(x.astype(np.float32), counts) for name, x in jets.items()})
     return jets[ak.argsort(jets.pt, ascending=False)]
+
+
+def write_table(path, events, kind):
+    """Parquet gets a single row group, which is the hardest to read in little memory."""
+    rng = np.random.default_rng(1)
+    columns = {
+        "Event": np.arange(events),
+        "pt": rng.exponential(50, events).round(3),
+        "M": (100 + rng.exponential(900, events)).round(3),
+    }
+    import pyarrow as pa
+    import pyarrow.csv
+    import pyarrow.parquet as pq
+
+    if kind == "csv":
+        pyarrow.csv.write_csv(pa.table(columns), path)
+    else:
+        pq.write_table(pa.table(columns), path, row_group_size=events)
+    return np.histogram(columns["M"][columns["pt"] > 20], [-np.inf, *range(0, 5001, 50), np.inf])[0]
 
 
 def write(path, events, kind):
@@ -80,6 +101,8 @@ def measure(method, path, cores):
     wall, cpu = time.perf_counter(), time.process_time()
     if method == "hand":
         histogram = by_hand(path)
+    elif method == "table":
+        histogram = fill(path, "M", cut="pt > 20", bins="100:0:5000", workers=cores)
     else:
         histogram = fill(f"{path}:Events", "mass(Jet[0], Jet[1])", bins="100:0:5000", workers=cores)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
@@ -99,11 +122,38 @@ def best_of(repeats, cases):
     return {name: min(found, key=lambda run: run["wall"]) for name, found in runs.items()}
 
 
+def compare_tables(events, kind, repeats):
+    with tempfile.TemporaryDirectory() as folder:
+        cases, expected = {}, {}
+        for rows in events // 10, events:
+            cases[rows] = ("table", f"{folder}/{rows}.{kind}", 2)
+            expected[rows] = write_table(cases[rows][1], rows, kind)
+        runs = best_of(repeats, cases)
+    print(f"{kind + ' rows':<29} {'wall s':>7} {'CPU s':>7} {'MiB':>7}")
+    for rows, run in runs.items():
+        print(f"{rows:<29,} {run['wall']:7.2f} {run['cpu']:7.2f} {run['peak']:7.0f}")
+    growth = runs[events]["peak"] / runs[events // 10]["peak"]
+    differing = np.abs(runs[events]["counts"] - expected[events]).sum()
+    return report(
+        [
+            ("memory, over a tenth's", growth, "<= 1.2", growth <= 1.2),
+            ("counts that differ", differing, "== 0", differing == 0),
+        ]
+    )
+
+
+def report(targets):
+    print()
+    for name, value, target, met in targets:
+        print(f"{name:<29} {value:7.2f} {target:>7} {'met' if met else 'MISSED':>7}")
+    return 0 if all(met for *_, met in targets) else 1
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--events", type=int, default=10_000_000)
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--format", choices=["ttree", "rntuple"], default="ttree")
+    parser.add_argument("--format", choices=["ttree", "rntuple", "csv", "parquet"], default="ttree")
     parser.add_argument("--measure", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.measure:
@@ -111,6 +161,8 @@ def main():
         return 0
     if len(os.sched_getaffinity(0)) < 2:
         parser.error("this benchmark needs two cores")
+    if options.format in ("csv", "parquet"):
+        return compare_tables(options.events, options.format, options.repeats)
 
     with tempfile.TemporaryDirectory() as folder:
         paths = []
@@ -140,10 +192,7 @@ def main():
         ("memory's growth, in chunks", growth, "<= 1", growth <= 1),
         ("counts that differ", differing, "== 0", differing == 0),
     ]
-    print()
-    for name, value, target, met in targets:
-        print(f"{name:<29} {value:7.2f} {target:>7} {'met' if met else 'MISSED':>7}")
-    return 0 if all(met for *_, met in targets) else 1
+    return report(targets)
 
 
 if __name__ == "__main__":

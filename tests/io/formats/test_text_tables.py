@@ -61,6 +61,7 @@ def test_every_form_gives_the_same_spectrum(saved, form):
     assert spectrum.axes[0].edges.tolist() == [1, 1.5, 2, 2.5]
     assert spectrum.values(flow=True).tolist() == [0, 1200, 30, 4, 0]
     assert spectrum.metadata["warnings"] == []
+    assert read(saved(ONE_SPECTRUM[form]), bins="1,1.5,2,2.5") == spectrum
 
 
 @given(

@@ -95,6 +95,10 @@ def test_a_few_events_in_order_are_not_taken_for_bins(saved, text):
     assert read(f"{saved(text)}:M", bins="2:110:130").values().tolist() == [1, 1]
 
 
+def test_counts_for_each_run_are_a_spectrum(saved):
+    assert read(saved("run,events\n11,9\n12,5\n13,7")).values().tolist() == [9, 5, 7]
+
+
 def test_events_without_bins_are_refused(saved):
     with pytest.raises(InputError, match="one value for each event"):
         read(f"{saved(FORMS['numbered'])}:M")

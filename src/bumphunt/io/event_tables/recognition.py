@@ -19,6 +19,7 @@ _EVENT_NUMBER = re.compile(
     re.IGNORECASE,
 )
 _ROW_NUMBER = re.compile(r"|#|i|idx|index|row|no\.?|nr\.?|unnamed: 0", re.IGNORECASE)
+_COUNTS = re.compile(r"n|counts?|events|entries|data|yields?", re.IGNORECASE)
 _OF_BINS = (headings.LOW, headings.HIGH, headings.CENTRE, headings.EDGE)
 
 
@@ -64,7 +65,8 @@ def has_a_row_for_each_event(head: Head, wanted: str, *, to_fill: bool) -> bool:
         return False
     axes = [at for at in others if headings.AXIS.fullmatch(names[at])]
 
-    if _EVENT_NUMBER.fullmatch(names[first]):
+    has_counts = any(_COUNTS.fullmatch(names[at]) for at in others)
+    if _EVENT_NUMBER.fullmatch(names[first]) and (to_fill or has_masses or not has_counts):
         return len(others) < 2 or not any(_is_even(_numbers(head, at), least=3) for at in axes)
     positions = _numbers(head, first)
     if _counts_rows(positions) and not re.search("bin", names[first], re.IGNORECASE):

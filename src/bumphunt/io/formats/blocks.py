@@ -130,7 +130,9 @@ def _delimiter(texts: Sequence[str], labelled: bool) -> str:
         lines = (t for t in sample if least == 2 or not re.fullmatch(r"[^\"]*\d,\d.*", t))
         rows = ([cell for cell in _cells(text, delimiter) if cell] for text in lines)
         return sum(
-            len(row) >= least and (labelled or is_numeric(row[0])) and 2 * sum(map(is_numeric, row)) > len(row)
+            len(row) >= least
+            and (labelled or is_numeric(row[0]))
+            and 2 * sum(map(is_numeric, row)) > len(row)
             for row in rows
         )
 

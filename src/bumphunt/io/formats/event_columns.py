@@ -6,7 +6,7 @@ from bumphunt.io.event_tables.delimited import read_head
 from bumphunt.io.event_tables.opening import open_table
 from bumphunt.io.event_tables.parquet import PARQUET_START, PARQUET_SUFFIXES
 from bumphunt.io.event_tables.recognition import has_a_row_for_each_event, mentions
-from bumphunt.io.files import first_bytes, unpacked
+from bumphunt.io.files import unpacked
 from bumphunt.io.formats.contents import Branch, Format, Item
 from bumphunt.io.patterns import matches
 
