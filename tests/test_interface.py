@@ -14,8 +14,11 @@ from twins import BANFF, BANFF_EDGES, draw, gaussian, search
 
 import bumphunt
 from bumphunt import Fit, Given
+from bumphunt.background.hypothesis import Background
 from bumphunt.cli import main
 from bumphunt.cli.analysis import KEYS
+from bumphunt.statistics.test import Test
+from bumphunt.toys.plain import Toys
 
 TESTS = Path(__file__).resolve().parent
 
@@ -29,9 +32,19 @@ def python_names():
             elif thing is bumphunt.Result:
                 yield from (f"{full}.{member}" for member in dir(thing) if member[0] != "_")
                 yield from arguments(f"{full}.write", thing.write)
+            elif is_handed_out(thing):
+                yield full
+                members = {*dir(thing), *(field.name for field in dataclasses.fields(thing))}
+                yield from (f"{full}.{m}" for m in members if m[0] != "_")
             else:
                 yield full
                 yield from arguments(full, thing) if callable(thing) else ()
+
+
+def is_handed_out(thing):
+    """Whether this is a class of results, whose attributes are promised and not its constructor."""
+    settings = Test, Background, Toys, bumphunt.Channel, bumphunt.Signal, bumphunt.plot.Style
+    return inspect.isclass(thing) and not issubclass(thing, settings)
 
 
 def arguments(name, function):

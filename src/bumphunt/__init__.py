@@ -10,15 +10,20 @@ if _TYPE_CHECKING:
     from bumphunt import plot
     from bumphunt.api.search import search
     from bumphunt.api.studies import banff, inject, locate, power, spurious
+    from bumphunt.background.atlas import Step
     from bumphunt.background.fit import Fit
     from bumphunt.background.given import Given
+    from bumphunt.background.selection import Candidate
     from bumphunt.errors import BumpHuntError, BumpHuntWarning, InputError, RunError
     from bumphunt.inference.channel import Channel
     from bumphunt.io.export import export
     from bumphunt.io.ntuples.filling import fill
     from bumphunt.io.reading import read
     from bumphunt.io.results import load
+    from bumphunt.likelihood.parameters import Parameter
+    from bumphunt.results.reports import FitReport, LocalP, Nuisance, SignalReport, Window
     from bumphunt.results.result import Result
+    from bumphunt.results.tables import BinTable, Contour, LocalPCurve, ToyDistribution, WindowTable
     from bumphunt.spectrum.signals import Signal
     from bumphunt.statistics.bumphunter import BumpHunter
     from bumphunt.statistics.custom import Statistic
@@ -26,22 +31,39 @@ if _TYPE_CHECKING:
     from bumphunt.statistics.hypertest import Hypertest
     from bumphunt.statistics.tailhunter import TailHunter
     from bumphunt.statistics.template import Template
+    from bumphunt.studies.banff import Banff, BanffDataset, BanffSummary, Spread
+    from bumphunt.studies.challenge import BanffTruth
+    from bumphunt.studies.expected import ExpectedSignal
+    from bumphunt.studies.injection import Injection, Moments, Recovery
+    from bumphunt.studies.location import Chance, Location
+    from bumphunt.studies.power import Power, PowerEstimate
+    from bumphunt.studies.sizes import NeededSignal
+    from bumphunt.studies.spurious import Bias, Spurious
     from bumphunt.toys.auto import Auto
+    from bumphunt.toys.plain import Decision
+    from bumphunt.toys.pvalue import GlobalP
     from bumphunt.toys.sequential import Sequential
+
+    __version__: str
 
 # Each name is imported when it is first used, because numba, uproot and matplotlib take seconds.
 _HOMES = {
     "api.search": ["search"],
     "api.studies": ["banff", "inject", "locate", "power", "spurious"],
+    "background.atlas": ["Step"],
     "background.fit": ["Fit"],
     "background.given": ["Given"],
+    "background.selection": ["Candidate"],
     "errors": ["BumpHuntError", "BumpHuntWarning", "InputError", "RunError"],
+    "inference.channel": ["Channel"],
     "io.export": ["export"],
     "io.ntuples.filling": ["fill"],
     "io.reading": ["read"],
     "io.results": ["load"],
-    "inference.channel": ["Channel"],
+    "likelihood.parameters": ["Parameter"],
+    "results.reports": ["FitReport", "LocalP", "Nuisance", "SignalReport", "Window"],
     "results.result": ["Result"],
+    "results.tables": ["BinTable", "Contour", "LocalPCurve", "ToyDistribution", "WindowTable"],
     "spectrum.signals": ["Signal"],
     "statistics.bumphunter": ["BumpHunter"],
     "statistics.custom": ["Statistic"],
@@ -49,30 +71,71 @@ _HOMES = {
     "statistics.hypertest": ["Hypertest"],
     "statistics.tailhunter": ["TailHunter"],
     "statistics.template": ["Template"],
+    "studies.banff": ["Banff", "BanffDataset", "BanffSummary", "Spread"],
+    "studies.challenge": ["BanffTruth"],
+    "studies.expected": ["ExpectedSignal"],
+    "studies.injection": ["Injection", "Moments", "Recovery"],
+    "studies.location": ["Chance", "Location"],
+    "studies.power": ["Power", "PowerEstimate"],
+    "studies.sizes": ["NeededSignal"],
+    "studies.spurious": ["Bias", "Spurious"],
     "toys.auto": ["Auto"],
+    "toys.plain": ["Decision"],
+    "toys.pvalue": ["GlobalP"],
     "toys.sequential": ["Sequential"],
 }
 
 __all__ = [
     "Auto",
+    "Banff",
+    "BanffDataset",
+    "BanffSummary",
+    "BanffTruth",
+    "Bias",
+    "BinTable",
     "BumpHuntError",
     "BumpHuntWarning",
     "BumpHunter",
+    "Candidate",
+    "Chance",
     "Channel",
     "Chi2",
+    "Contour",
+    "Decision",
+    "ExpectedSignal",
     "Fit",
+    "FitReport",
     "Given",
+    "GlobalP",
     "Hypertest",
+    "Injection",
     "InputError",
     "KolmogorovSmirnov",
+    "LocalP",
+    "LocalPCurve",
+    "Location",
     "LogLikelihood",
+    "Moments",
+    "NeededSignal",
+    "Nuisance",
+    "Parameter",
+    "Power",
+    "PowerEstimate",
+    "Recovery",
     "Result",
     "RunError",
     "Sequential",
     "Signal",
+    "SignalReport",
+    "Spread",
+    "Spurious",
     "Statistic",
+    "Step",
     "TailHunter",
     "Template",
+    "ToyDistribution",
+    "Window",
+    "WindowTable",
     "banff",
     "export",
     "fill",

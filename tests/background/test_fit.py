@@ -165,9 +165,7 @@ def test_the_band_is_the_scatter_of_refits():
     result = search(SPARSE, Fit("exponential", omit="none"))
     setup = experiment(SPARSE, Fit("exponential", omit="none")).channels[0]
     refits = setup.estimator.estimate(counts_of(setup.null.sampler().draw(0, 4000))).mean
-    np.testing.assert_allclose(
-        result._details.bins["background_error"], refits.std(axis=1), rtol=0.1
-    )
+    np.testing.assert_allclose(result.bins.background_error, refits.std(axis=1), rtol=0.1)
 
 
 def test_without_refits_the_result_says_so():

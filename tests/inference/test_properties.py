@@ -82,10 +82,10 @@ def test_the_scan_mirrors_when_the_spectrum_is_reversed(spectrum, sidebands, sig
     ahead = search((counts, edges), (mean, edges), test=test)
     back = search((counts[::-1], -edges[::-1]), (mean[::-1], -edges[::-1]), test=test)
     assert back.statistic == pytest.approx(ahead.statistic, rel=1e-9)
-    one, other = ahead._details.windows, back._details.windows
-    order = np.lexsort([-other["low"], -other["high"]])
-    np.testing.assert_array_equal(-other["high"][order], one["low"])
-    np.testing.assert_allclose(other["log_p"][order], one["log_p"], rtol=1e-9, atol=1e-12)
+    one, other = ahead.windows, back.windows
+    order = np.lexsort([-other.low, -other.high])
+    np.testing.assert_array_equal(-other.high[order], one.low)
+    np.testing.assert_allclose(other.log_p[order], one.log_p, rtol=1e-9, atol=1e-12)
 
 
 @settings(max_examples=25)

@@ -20,7 +20,7 @@ def test_atlas_dijets_against_the_collaborations_fit(reference, least, windows, 
     assert result.statistic == pytest.approx(4.8841163, abs=1e-7)
     assert (window.low, window.high, window.observed) == (4.326, 4.595, 476)
     assert window.expected == pytest.approx(424.6376, abs=1e-4)
-    assert len(result._details.windows["low"]) == windows
+    assert len(result.windows.low) == windows
     assert result.global_.p == pytest.approx(p, abs=4 * result.global_.error + 5e-4)
     assert result.warnings == ()
 

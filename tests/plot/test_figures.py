@@ -161,11 +161,11 @@ def test_windows_are_drawn_where_p_underflows(searched, drawn):
 
 
 def test_merged_strokes_cover_the_same_bins_as_the_windows(searched):
-    table = searched("many")._details.windows
+    table = searched("many").windows
     low, high, depth = strokes(table)
-    telling = table["log_p"] < 0
+    telling = table.log_p < 0
     assert telling.sum() > 5 * MOST_STROKES > len(low)
-    assert depth.min() == pytest.approx(table["log_p"].min() / math.log(10))
+    assert depth.min() == pytest.approx(table.log_p.min() / math.log(10))
 
     def covered(lows, highs, depths):
         grid = np.zeros((601, 600), bool)
@@ -173,7 +173,7 @@ def test_merged_strokes_cover_the_same_bins_as_the_windows(searched):
             grid[round(level), int(first) : int(last)] = True
         return grid
 
-    plain = covered(*(table[name][telling] for name in ("low", "high", "log_p")))
+    plain = covered(*(getattr(table, name)[telling] for name in ("low", "high", "log_p")))
     assert (covered(low, high, depth) == plain).all()
 
 

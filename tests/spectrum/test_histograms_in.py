@@ -141,8 +141,8 @@ def test_a_range_takes_the_whole_bins_inside_it_and_n_counts_those():
     result = search(DATA, BACKGROUND, range=(0.11, 0.5))
     assert result.range == pytest.approx((0.125, 0.5))
     assert "does not end on bin edges" in result.warnings[0]
-    windows = result._details.windows
-    assert (windows["high"] - windows["low"]).max() == pytest.approx(7 * 0.025)
+    windows = result.windows
+    assert (windows.high - windows.low).max() == pytest.approx(7 * 0.025)
     assert search(DATA, BACKGROUND, range=(0.3, None)).warnings == ()
     assert len(result.to_dict()["data"]["counts"]) == 40
     for bad in (2, 3), (0.5, 0.1), (0.101, 0.102), "0:1", (np.nan, 1):
@@ -175,8 +175,8 @@ def test_nothing_sees_the_data_in_a_blinded_range(background):
     ]
     assert json.dumps(results[0].to_dict()) == json.dumps(results[1].to_dict())
     assert [count is None for count in results[0].to_dict()["data"]["counts"]] == hidden.tolist()
-    windows = results[0].members[0]._details.windows
-    assert ((windows["high"] < 0.201) | (windows["low"] > 0.299)).all()
+    windows = results[0].members[0].windows
+    assert ((windows.high < 0.201) | (windows.low > 0.299)).all()
     assert not results[0].toy(0).values()[hidden].any()
 
 

@@ -5,7 +5,7 @@ import pytest
 import uproot
 from scipy import stats
 from scipy.interpolate import PchipInterpolator
-from stored.specimens import arrays_of, quietly
+from stored.specimens import quietly
 
 import bumphunt
 from bumphunt import Fit, InputError, Signal, Template
@@ -50,7 +50,7 @@ def test_cms_shapes_follow_the_published_recipe(reference):
 
 def test_a_template_scans_the_masses_that_the_histograms_span():
     result = quietly(DATA, BACKGROUND, test=Template(HISTOGRAMS))
-    positions, log_p = arrays_of(result)["graphs/local_log_p"].T
+    positions, log_p = result.local_curve.positions, result.local_curve.log_p
     assert positions[0] == 1500
     assert 3400 < positions[-1] <= 3500
     formula = Template(Signal("gaussian", mean=positions[log_p.argmin()], sigma="5%"))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from stored.specimens import arrays_of, quietly
+from stored.specimens import quietly
 
 import bumphunt
 from bumphunt import InputError, Signal, Template
@@ -43,7 +43,7 @@ def test_a_scan_of_widths_comes_close_to_the_best_gaussian(widths):
     result = search(test=Template(f"gaussian:sigma={widths}"))
     assert -0.98 * free.fun < result.statistic <= -free.fun
     assert best_ratio(**result.to_dict()["template"]) == pytest.approx(result.statistic)
-    positions, log_p = arrays_of(result)["graphs/local_log_p"].T
+    positions, log_p = result.local_curve.positions, result.local_curve.log_p
     assert (np.diff(positions) > 0).all()
     assert log_p.min() == result.local.log_p
 
@@ -60,7 +60,7 @@ def test_the_toys_pay_for_the_scan_of_widths():
 
 def test_a_range_of_means_limits_the_scan():
     result = search(test=Template("gaussian:mean=3010..3500,sigma=50"))
-    positions = arrays_of(result)["graphs/local_log_p"][:, 0]
+    positions = result.local_curve.positions
     assert (positions[0], positions[-1]) == (3010, 3500)
 
 

@@ -63,7 +63,7 @@ def test_the_template_profiles_the_background_as_migrad_does(mean, background, f
 
 def test_the_scanned_template_is_the_best_of_its_positions():
     result = search(DATA, Fit("exponential"), test=Template("gaussian:sigma=0.03"), toys=500)
-    positions, log_p = result._details.graphs["local_log_p"].T
+    positions, log_p = result.local_curve.positions, result.local_curve.log_p
     best = positions[log_p.argmin()]
     assert abs(best - 0.5) < 0.04
     assert result.window.low < best < result.window.high

@@ -129,8 +129,8 @@ def test_options_and_presets_give_the_scan_that_they_describe(test, plain):
     counts = np.random.default_rng(3).poisson(mean * (1 + (abs(np.arange(31) - 12) < 3)))
     expected = plain_scan(counts, mean, **plain)
     result = search((counts, edges), (mean, edges), test=test)
-    table = result._details.windows
-    found = dict(zip(zip(table["low"], table["high"], strict=True), -table["log_p"], strict=True))
+    table = result.windows
+    found = dict(zip(zip(table.low, table.high, strict=True), -table.log_p, strict=True))
     assert found == pytest.approx(expected)
     assert (result.window.low, result.window.high) == max(expected, key=expected.get)
 
@@ -188,7 +188,7 @@ def test_rectangles_agree_with_a_plain_loop():
     window = result.window
     assert (window.low, window.high, *window.y) == max(plain, key=plain.get)
     assert result.statistic == pytest.approx(max(plain.values()))
-    assert len(result._details.windows["log_p"]) == len(plain)
+    assert len(result.windows.log_p) == len(plain)
     assert result.toy(0).shape == (9, 7)
     assert result.to_dict()["data"]["y_edges"] == edges[1].tolist()
 

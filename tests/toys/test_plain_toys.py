@@ -36,9 +36,9 @@ def test_one_seed_gives_one_result_for_any_workers(name, processes):
     results = [search(data, background, workers=w, **options) for w in (1, 2, 5, processes)]
     for result in results[1:]:
         assert result.to_dict() == results[0].to_dict()
-        np.testing.assert_array_equal(result._details.toys[1], results[0]._details.toys[1])
+        np.testing.assert_array_equal(result.toys.edges, results[0].toys.edges)
     other = search(data, background, **options | {"seed": 2})
-    assert (other._details.toys[1] != results[0]._details.toys[1]).any()
+    assert (other.toys.edges != results[0].toys.edges).any()
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_a_toy_drawn_again_and_searched_as_data_has_the_toys_statistic(backgroun
     result = search(QUIET, background, toys=30, range=(0, 1))
     again = [search(result.toy(i), background, range=(0, 1)).statistic for i in range(30)]
     assert result.global_.exceeding == sum(t >= result.statistic for t in again)
-    assert result._details.toys[1][0] == pytest.approx(min(again), rel=1e-6)
+    assert result.toys.edges[0] == pytest.approx(min(again), rel=1e-6)
 
 
 def test_a_fresh_seed_is_recorded_and_numpys_own_generator_is_left_alone():

@@ -85,7 +85,7 @@ def _deliver(result: Result, settings: Settings, figures: Figures, terminal: Ter
     if settings.take("json"):
         terminal.print_json(result.to_dict())
     else:
-        terminal.print(as_text(result.to_dict(), warnings=False))
+        terminal.print(as_text(result._summary(), warnings=False))
     terminal.kept = "The result is printed, but not written."
     drawn = figures.draw(result)
     if (path := settings.take("output")) is not None:

@@ -38,7 +38,7 @@ def export(result: Result | Source, path: Destination, *, format: str) -> None:
             f"`{format}` holds one spectrum, and this result has {len(result.channels)}. Export "
             "`result.channels[i]` in Python, or search that spectrum alone."
         )
-    if "y_edges" in result._record["data"]:
+    if result.y_range:
         raise InputError(
             f"`{format}` holds a spectrum with one axis, and this has two. Search a projection."
         )

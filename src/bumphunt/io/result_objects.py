@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bumphunt.arrays import Floats
 from bumphunt.io import root_models
 from bumphunt.results.result import Result
+from bumphunt.results.tables import ToyDistribution
 
 #: The title, and the label of the contents.
 _CURVES = {
@@ -36,17 +36,16 @@ _MEASURES = {
 def add_objects(directory: Any, folder: str, result: Result) -> None:
     """Write the objects of `result`, but for its members and channels, under `folder`."""
     record, details = result.to_dict(), result._details
-    edges, labels = axes_of(record)
-    counts = np.array(record["data"]["counts"], dtype=float)
+    edges, labels, counts = result.bins.edges, result.bins.labels, result.bins.counts
     directory[f"{folder}data"] = root_models.histogram("Data", edges, [*labels, "Events"], counts)
-    curves = {"background": np.array(record["background"], dtype=float), **details.bins}
+    curves = {"background": result.bins.background, **details.bins}
     for name, values in curves.items():
         title, label = _CURVES.get(name, (name, ""))
         directory[folder + name] = root_models.histogram(
             title, edges, [*labels, label], values, curve=True
         )
-    if details.toys is not None:
-        directory[f"{folder}toys"] = toys_histogram(details.toys)
+    if result.toys is not None:
+        directory[f"{folder}toys"] = toys_histogram(result.toys)
     for name, points in details.graphs.items():
         words = name.split("/")
         named = words[1:3] if words[0] == "contour" else [labels[0], name]
@@ -63,19 +62,9 @@ def json_text(result: Result) -> str:
     return json.dumps(result.to_dict(), allow_nan=False)
 
 
-def axes_of(record: Mapping[str, Any]) -> tuple[list[Floats], list[str]]:
-    """The edges and the label of each axis."""
-    data = record["data"]
-    prefixes = [prefix for prefix in ("", "y_") if f"{prefix}edges" in data]
-    return (
-        [np.array(data[f"{prefix}edges"], dtype=float) for prefix in prefixes],
-        [data[f"{prefix}label"] for prefix in prefixes],
-    )
-
-
-def toys_histogram(toys: tuple[Floats, Floats]) -> Any:
-    counts, edges = toys
-    return root_models.histogram("The statistic under H0", [edges], ["Statistic", "Toys"], counts)
+def toys_histogram(toys: ToyDistribution) -> Any:
+    title, labels = "The statistic under H0", ["Statistic", "Toys"]
+    return root_models.histogram(title, [toys.edges], labels, toys.counts)
 
 
 def _summary(record: Mapping[str, Any]) -> dict[str, Any]:

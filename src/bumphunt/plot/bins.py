@@ -41,12 +41,10 @@ def searched_edges(result: Result) -> tuple[Floats, ...]:
 
 
 def _axes(result: Result) -> list[tuple[Floats, slice]]:
-    record, axes = result._record, []
-    for prefix in ("", "y_"):
-        if f"{prefix}edges" in record["data"]:
-            edges = np.array(record["data"][f"{prefix}edges"], dtype=float)
-            first, last = (int(abs(edges - end).argmin()) for end in record[f"{prefix}range"])
-            axes.append((edges, slice(first, last)))
+    axes = []
+    for edges, ends in zip(result.bins.edges, (result.range, result.y_range or ()), strict=False):
+        first, last = (int(abs(edges - end).argmin()) for end in ends)
+        axes.append((edges, slice(first, last)))
     return axes
 
 
@@ -56,8 +54,7 @@ def _shown_edges(result: Result, overlays: Mapping[str, Floats]) -> tuple[Floats
     if len(edges) > 1:
         return edges
     part, window = _axes(result)[0][1], result.window
-    counts = np.array(result._record["data"]["counts"], dtype=float)[part]
-    background = np.array(result._record["background"], dtype=float)[part]
+    counts, background = result.bins.counts[part], result.bins.background[part]
     telling = (counts != 0) | (background > _NEGLIGIBLE)
     for values in overlays.values():
         telling |= values > 0.05 * values.max()
@@ -115,21 +112,23 @@ def bins_of(results: Sequence[Result], signals: Mapping[str, Signal]) -> list[Bi
 
 
 def _bins(result: Result, overlays: Mapping[str, Floats]) -> Bins:
-    edges, details = _shown_edges(result, overlays), result._details.bins
+    edges, table = _shown_edges(result, overlays), result.bins
     searched = tuple(part for _, part in _axes(result))
     shown = tuple(slice(len(axis) - 1) for axis in edges)
 
-    def cut(values: Any) -> Floats:
-        return np.array(values, dtype=float)[searched][shown]
+    def cut(values: Floats) -> Floats:
+        return values[searched][shown].copy()
 
-    fitted = details["signal"] + details["signal_background"] if "signal" in details else None
+    fitted = None
+    if table.signal is not None and table.signal_background is not None:
+        fitted = cut(table.signal + table.signal_background)
     return Bins(
         edges,
-        cut(result._record["data"]["counts"]),
-        cut(result._record["background"]),
-        cut(details["significance"]),
-        cut(details["background_error"]) if "background_error" in details else None,
-        None if fitted is None else cut(fitted),
+        cut(table.counts),
+        cut(table.background),
+        cut(table.significance),
+        None if table.background_error is None else cut(table.background_error),
+        fitted,
         {label: values[shown] for label, values in overlays.items()},
     )
 

@@ -27,10 +27,8 @@ _PENS = {0.5: (rcparams.BACKGROUND, ":"), 1.0: (rcparams.DATA, "-"), 2.0: (rcpar
 
 def contours_of(result: Result) -> Contours:
     found: Contours = {}
-    for name, curve in result._details.graphs.items():
-        if name.startswith("contour/"):
-            _, x, y, sigmas = name.split("/")
-            found.setdefault((x, y), {})[float(sigmas)] = curve
+    for contour in result.contours:
+        found.setdefault(contour.parameters, {})[contour.sigmas] = contour.points
     return found
 
 

@@ -30,13 +30,13 @@ class Distribution:
 
 
 def has_statistic(result: Result) -> bool:
-    return result._details.toys is not None
+    return result.toys is not None
 
 
 def distribution(result: Result) -> Distribution:
-    if result._details.toys is None:
+    if result.toys is None:
         raise InputError("This result has no toys to draw. Search again with `toys` above 0.")
-    (counts, edges), t = result._details.toys, result.statistic
+    counts, edges, t = result.toys.counts, result.toys.edges, result.statistic
     if np.count_nonzero(counts) == 1:
         # Toys that all agree were given a bin too narrow to see.
         half = 0.02 * max(1, abs(edges[0]))

@@ -1,6 +1,5 @@
 """Local p-values: of every window, and of a template at every mass."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from bumphunt.plot.scales import LN10, is_logarithmic, mass_axis, p_axis, p_labe
 from bumphunt.plot.spectra import BLINDED
 from bumphunt.plot.style import Style
 from bumphunt.results.result import Result
+from bumphunt.results.tables import WindowTable
 
 #: More windows than this are drawn on `_LEVELS` heights, which is finer than a line is thick.
 MOST_STROKES = 5000
@@ -27,17 +27,17 @@ _LEVELS = 600
 
 
 def has_windows(result: Result) -> bool:
-    return len(result._details.windows.get("log_p", ())) > 0
+    return bool(result.windows)
 
 
 def has_local_p(result: Result) -> bool:
-    return "local_log_p" in result._details.graphs
+    return result.local_curve is not None
 
 
-def strokes(windows: Mapping[str, Floats]) -> tuple[Floats, Floats, Floats]:
+def strokes(windows: WindowTable) -> tuple[Floats, Floats, Floats]:
     """(low, high, log10 p) of lines that cover every window with a p below 1."""
-    telling = windows["log_p"] < 0
-    low, high, depth = (windows[name][telling] for name in ("low", "high", "log_p"))
+    telling = windows.log_p < 0
+    low, high, depth = windows.low[telling], windows.high[telling], windows.log_p[telling]
     if len(depth) <= MOST_STROKES:
         return low, high, depth / LN10
     # Windows that overlap at one height become one line. Shifting each height along x by more
@@ -52,29 +52,31 @@ def strokes(windows: Mapping[str, Floats]) -> tuple[Floats, Floats, Floats]:
     return low[first], np.maximum.reduceat(high[order], starts), level[first] * unit / LN10
 
 
-def deepest_by_centre(windows: Mapping[str, Floats], edges: tuple[Floats, ...]) -> Floats:
+def deepest_by_centre(windows: WindowTable, edges: tuple[Floats, ...]) -> Floats:
     """For each cell, log10 of the smallest p among the windows whose middle cell it is."""
-    middles: Any = tuple(
-        (sum(np.searchsorted(axis, windows[prefix + end]) for end in ("low", "high")) - 1) // 2
-        for axis, prefix in zip(edges, ("", "y_"), strict=True)
+    ends: list[Any] = [(windows.low, windows.high), (windows.y_low, windows.y_high)]
+    middles = tuple(
+        (np.searchsorted(axis, low) + np.searchsorted(axis, high) - 1) // 2
+        for axis, (low, high) in zip(edges, ends, strict=True)
     )
     deepest = np.full([len(axis) - 1 for axis in edges], np.nan)
-    np.fmin.at(deepest, middles, windows["log_p"] / LN10)
+    np.fmin.at(deepest, middles, windows.log_p / LN10)
     return deepest
 
 
 def windows_figure(
     result: Result, style: Style, ax: Axes | None = None, *, shown: bool = True
 ) -> Figure:
-    if not has_windows(result):
+    windows = result.windows
+    if not windows:
         raise InputError(
             "This result has no windows to draw: only the BumpHunter and the TailHunter scan "
             "them. Where there are several, pass one of `result.members` or `result.channels`."
         )
-    windows, notes = result._details.windows, wording.verdict(result, style)
+    notes = wording.verdict(result, style)
     with drawing(style, ax, shown=shown) as axes:
-        if "y_low" in windows:
-            add_captions(style, _window_map(axes, result, style))
+        if windows.y_low is not None:
+            add_captions(style, _window_map(axes, result, windows, style))
             return figure_of(axes)
         low, high, depth = strokes(windows)
         deepest = float(depth.min(initial=0))
@@ -98,9 +100,9 @@ def windows_figure(
     return figure_of(axes)
 
 
-def _window_map(ax: Axes, result: Result, style: Style) -> Caption:
+def _window_map(ax: Axes, result: Result, windows: WindowTable, style: Style) -> Caption:
     (bins,) = bins_of([result], {})
-    depths = deepest_by_centre(result._details.windows, bins.edges)
+    depths = deepest_by_centre(windows, bins.edges)
     colours = {"cmap": "YlOrRd_r", "norm": Normalize(float(np.nanmin(depths, initial=-2)), 0)}
     label = "Least $p$ of windows centred here"
     bar, entries = draw_map(ax, result, bins, style, depths, label, **colours)
@@ -113,12 +115,12 @@ def _window_map(ax: Axes, result: Result, style: Style) -> Caption:
 def local_p_figure(
     result: Result, style: Style, ax: Axes | None = None, *, shown: bool = True
 ) -> Figure:
-    if not has_local_p(result):
+    if result.local_curve is None:
         raise InputError(
             "This result has no local p against mass. That comes from a template whose mean is "
             'left out, as in test=Template("gaussian:sigma=3%"); a BumpHunter has `windows`.'
         )
-    position, log_p = result._details.graphs["local_log_p"].T
+    position, log_p = result.local_curve.positions, result.local_curve.log_p
     (bins,) = bins_of([result], {})
     # The curve is broken where the scan skipped blinded bins.
     breaks = np.searchsorted(position, [bins.edges[0][i] for i, _ in runs(bins.blind)], "right")

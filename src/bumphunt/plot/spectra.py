@@ -115,7 +115,7 @@ def overlay_look(index: int) -> dict[str, Any]:
 def _curves(ax: Axes, result: Result, bins: Bins, widths: Floats) -> list[tuple[Any, str]]:
     edges, background = bins.edges[0], bins.background / widths
     handle = _steps(ax, background, edges, color=rcparams.BACKGROUND, gid="background")
-    label = "Background fit" if result._record["fit"] else "Background"
+    label = "Background fit" if result.fit else "Background"
     if bins.band is not None and (bins.band > 0).any():
         error = bins.band / widths
         floor = np.maximum(background - error, 0)

@@ -19,8 +19,8 @@ _TESTS = {
 
 
 def quantities(result: Result, style: Style) -> tuple[Quantity, Quantity]:
-    data = result._record["data"]
-    return Quantity.of(data["label"], style), Quantity.of(data.get("y_label", ""), None, "$y$")
+    x_label, y_label = (*result.bins.labels, "")[:2]
+    return Quantity.of(x_label, style), Quantity.of(y_label, None, "$y$")
 
 
 def title_of_test(name: str) -> str:
@@ -29,7 +29,7 @@ def title_of_test(name: str) -> str:
 
 
 def name_of_test(result: Result) -> str:
-    return title_of_test(result._record["settings"]["test"]["name"])
+    return title_of_test(result._notes.test)
 
 
 def decider(result: Result) -> Result:
@@ -44,7 +44,7 @@ def window_label(result: Result) -> str:
 
 def channel_name(result: Result) -> list[str]:
     """A line that names the channel whose bins the result holds, if there are several."""
-    return [typeset(decider(result).name)] if "combine" in result._record["settings"] else []
+    return [typeset(decider(result).name)] if result._notes.combine else []
 
 
 def _sigmas(significance: float | None, *, bound: bool = False) -> str:
@@ -71,7 +71,7 @@ def local_lines(result: Result, style: Style) -> list[str]:
 
 def global_lines(result: Result) -> list[str]:
     """The global p or its bound, and whatever a reader needs so as not to misread it."""
-    found, settings = result.global_, result._record["settings"]
+    found, combine = result.global_, result._notes.combine
     if found is None:
         return ["No toys, so no global $p$"]
     # An upper limit is rounded so that it stays true.
@@ -79,10 +79,10 @@ def global_lines(result: Result) -> list[str]:
     value += _sigmas(found.significance, bound=found.bound)
     value = f"< {value} at 95%" if found.bound else f"= {value}"
     if result.channels:
-        lines = [f"Global $p$ {value}", f"for the {settings['combine']} of the channels"]
+        lines = [f"Global $p$ {value}", f"for the {combine} of the channels"]
         if result.window is None and all(channel.window for channel in result.channels):
             lines[1] += ", whose windows lie apart"
-    elif "combine" in settings:
+    elif combine:
         lines = [f"Channel's global $p$ {value}"]
     elif result.members:
         lines = [f"Global $p$ {value}", f"for a hypertest of {len(result.members)} tests"]

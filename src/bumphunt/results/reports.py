@@ -1,10 +1,31 @@
-"""The fits of a result."""
+"""The typed parts of a result's record."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from bumphunt.background.atlas import Step
 from bumphunt.background.selection import Candidate
 from bumphunt.likelihood.parameters import Parameter
+
+
+@dataclass(frozen=True)
+class Window:
+    """The most discrepant window, in the axis's units. In two dimensions `y` is its (low, high)."""
+
+    low: float
+    high: float
+    observed: int | float
+    expected: float
+    y: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class LocalP:
+    """The p-value before the look-elsewhere effect. `significance` is None at p = 1."""
+
+    p: float
+    log_p: float
+    significance: float | None
 
 
 @dataclass(frozen=True)
@@ -60,3 +81,20 @@ class Nuisance:
     pull: float
     error: float
     channel: str | None = None
+
+
+@dataclass(frozen=True)
+class SearchNotes:
+    """What summaries, figures and exports need to know of a search's settings and inputs."""
+
+    #: The test's name. A `custom` one is the user's own statistic, which may have any name.
+    test: str
+    custom: bool
+    #: The rule that combines the channels, in their own results too.
+    combine: str | None
+    #: Of a fit: the omission rule that was asked for, and a sliding window's bins on each side.
+    omit: str | None
+    sliding: int
+    asimov: bool
+    #: How many of the data's events were read, or lay beyond the axis.
+    events: Mapping[str, float]

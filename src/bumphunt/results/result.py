@@ -2,11 +2,12 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bumphunt.arrays import Floats
 from bumphunt.background.atlas import Step
@@ -14,42 +15,26 @@ from bumphunt.background.selection import Candidate
 from bumphunt.errors import InputError, whole_number
 from bumphunt.likelihood.parameters import Parameter
 from bumphunt.likelihood.uncertain import Uncertainty
-from bumphunt.results import summary
-from bumphunt.results.reports import FitReport, Nuisance, SignalReport
+from bumphunt.results.reports import FitReport, LocalP, Nuisance, SearchNotes, SignalReport, Window
+from bumphunt.results.summary import Summary, as_html, as_text
+from bumphunt.results.tables import BinTable, Contour, LocalPCurve, ToyDistribution, WindowTable
 from bumphunt.toys.plain import Decision
 from bumphunt.toys.pvalue import GlobalP
 from bumphunt.toys.source import ToySource, counts_of
 
 if TYPE_CHECKING:
     import hist
+    from _typeshed import DataclassInstance
+
+_View = TypeVar("_View", bound="DataclassInstance")
 
 #: The version of the JSON record and of the result file.
 FORMAT = 1
 
 
-@dataclass(frozen=True)
-class Window:
-    """The most discrepant window, in the axis's units. In two dimensions `y` is its (low, high)."""
-
-    low: float
-    high: float
-    observed: int | float
-    expected: float
-    y: tuple[float, float] | None = None
-
-
-@dataclass(frozen=True)
-class LocalP:
-    """The p-value before the look-elsewhere effect. `significance` is None at p = 1."""
-
-    p: float
-    log_p: float
-    significance: float | None
-
-
 @dataclass(frozen=True, eq=False)
 class Details:
-    """The numbers behind the figures, which are too many for the record."""
+    """The numbers behind the figures, which are too many for the record, as they are stored."""
 
     #: Arrays in the shape of the data, with NaN where there is nothing to show: `significance`,
     #: and perhaps `background_error`, `signal` and `signal_background` (the two parts of its fit).
@@ -107,38 +92,58 @@ class Result:
         found = self._record["window"]
         if found is None:
             return None
-        return Window(
-            **found | {"y": (found["y"]["low"], found["y"]["high"]) if "y" in found else None}
-        )
+        y = (found["y"]["low"], found["y"]["high"]) if "y" in found else None
+        return _view(Window, found, y=y)
+
+    @property
+    def windows(self) -> WindowTable | None:
+        """Every window of a BumpHunter or a TailHunter."""
+        columns = {name: _read_only(column) for name, column in self._details.windows.items()}
+        return _view(WindowTable, columns) if columns else None
+
+    @property
+    def template(self) -> dict[str, float] | None:
+        """The best values of the parameters that a template scanned."""
+        found = self._record.get("template")
+        return dict(found) if found else None
 
     @property
     def local(self) -> LocalP | None:
-        return self._record["local"] and LocalP(**self._record["local"])
+        return self._record["local"] and _view(LocalP, self._record["local"])
+
+    @property
+    def local_curve(self) -> LocalPCurve | None:
+        """The local p against position, of a template whose mean is scanned."""
+        points = self._details.graphs.get("local_log_p")
+        return None if points is None else LocalPCurve(*_read_only(points).T)
 
     @property
     def global_(self) -> GlobalP | None:
         """None if no toys were run."""
-        return self._record["global"] and GlobalP(**self._record["global"])
+        return self._record["global"] and _view(GlobalP, self._record["global"])
+
+    @property
+    def toys(self) -> ToyDistribution | None:
+        """The statistic under H0. None if no toys were run."""
+        found = self._details.toys
+        return None if found is None else ToyDistribution(*map(_read_only, found))
 
     @property
     def sequential(self) -> Decision | None:
-        return self._record["sequential"] and Decision(**self._record["sequential"])
+        return self._record["sequential"] and _view(Decision, self._record["sequential"])
 
     @property
     def fit(self) -> FitReport | None:
         fit = copy.deepcopy(self._record["fit"])
         if fit is None:
             return None
-        return FitReport(
-            **fit
-            | {
-                "parameters": _parameters(fit["parameters"]),
-                "omitted": _pair(fit["omitted"]),
-                "selection": tuple(Candidate(**row) for row in fit["selection"]),
-                "steps": tuple(
-                    Step(**step | {"omitted": _pair(step["omitted"])}) for step in fit["steps"]
-                ),
-            }
+        return _view(
+            FitReport,
+            fit,
+            parameters=_parameters(fit["parameters"]),
+            omitted=_pair(fit["omitted"]),
+            selection=tuple(_view(Candidate, row) for row in fit["selection"]),
+            steps=tuple(_view(Step, step, omitted=_pair(step["omitted"])) for step in fit["steps"]),
         )
 
     @property
@@ -146,14 +151,23 @@ class Result:
         signal = self._record["signal"]
         if signal is None:
             return None
-        return SignalReport(
-            **signal | {k: _parameters(signal[k]) for k in ("parameters", "background")}
-        )
+        fitted = {key: _parameters(signal[key]) for key in ("parameters", "background")}
+        return _view(SignalReport, signal, **fitted)
+
+    @property
+    def contours(self) -> tuple[Contour, ...]:
+        """Those of the signal fit that were asked for, and that close."""
+        found = []
+        for name, points in self._details.graphs.items():
+            if name.startswith("contour/"):
+                _, x, y, sigmas = name.split("/")
+                found.append(Contour((x, y), float(sigmas), _read_only(points)))
+        return tuple(found)
 
     @property
     def nuisances(self) -> tuple[Nuisance, ...]:
         """The uncertainties of a given background, with their pulls."""
-        return tuple(Nuisance(**each) for each in self._record.get("nuisances", ()))
+        return tuple(_view(Nuisance, each) for each in self._record.get("nuisances", ()))
 
     @property
     def decided_by(self) -> int | None:
@@ -166,6 +180,11 @@ class Result:
         return low, high
 
     @property
+    def y_range(self) -> tuple[float, float] | None:
+        """None in one dimension."""
+        return _pair(self._record.get("y_range"))
+
+    @property
     def seed(self) -> int:
         return int(self._record["seed"])
 
@@ -174,28 +193,42 @@ class Result:
         return tuple(self._record["warnings"])
 
     @property
+    def bins(self) -> BinTable:
+        """The data, the background with its band, and a fitted signal, as arrays."""
+        data = self._record["data"]
+        prefixes = [prefix for prefix in ("", "y_") if f"{prefix}edges" in data]
+        return _view(
+            BinTable,
+            {name: _read_only(values) for name, values in self._details.bins.items()},
+            edges=tuple(_read_only(data[f"{prefix}edges"]) for prefix in prefixes),
+            labels=tuple(data[f"{prefix}label"] for prefix in prefixes),
+            counts=_read_only(data["counts"]),
+            background=_read_only(self._record["background"]),
+        )
+
+    @property
     def data(self) -> "hist.Hist[Any]":
         """Over the whole input axis, with 0 in blinded bins."""
-        return self._histogram(self._record["data"]["counts"])
+        return self._histogram(self.bins.counts)
 
     @property
     def background(self) -> "hist.Hist[Any]":
         """The expectation that was tested, with 0 outside the range."""
-        return self._histogram(self._record["background"])
+        return self._histogram(self.bins.background)
 
     @property
     def significance(self) -> "hist.Hist[Any]":
         """Each bin's signed significance, and 0 where its p is a half or more."""
-        return self._histogram(self._details.bins["significance"])
+        return self._histogram(self.bins.significance)
 
     def toy(self, index: int) -> "hist.Hist[Any]":
         """The plain toy of this index, drawn again."""
         if self.channels:
             raise InputError("Each channel has its own toys: ask `result.channels[i].toy(index)`.")
         index = whole_number("index", index, 0)
-        h0, searched = self._record["h0"], np.isfinite(self._details.bins["significance"])
-        inside = np.isfinite(np.array(self._record["background"], dtype=float))
-        mean = np.array(self._record["background"], dtype=float)[inside] * searched[inside]
+        h0, bins = self._record["h0"], self.bins
+        inside = np.isfinite(bins.background)
+        mean = bins.background[inside] * np.isfinite(bins.significance[inside])
         uncertainty = h0["uncertainty"] and Uncertainty(
             np.array(h0["uncertainty"]["nominal"]),
             np.array(h0["uncertainty"]["variances"]),
@@ -208,26 +241,62 @@ class Result:
         counts[inside] = counts_of(source.sampler().draw(index, 1))[:, 0]
         return self._histogram(counts)
 
-    def _histogram(self, values: Any) -> "hist.Hist[Any]":
+    def _histogram(self, values: Floats) -> "hist.Hist[Any]":
         import hist
 
-        data = self._record["data"]
+        bins = self.bins
         axes = [
-            hist.axis.Variable(data[f"{prefix}edges"], label=data[f"{prefix}label"])
-            for prefix in ("", "y_")
-            if f"{prefix}edges" in data
+            hist.axis.Variable(edges, label=label)
+            for edges, label in zip(bins.edges, bins.labels, strict=True)
         ]
-        return hist.Hist(*axes, data=np.nan_to_num(np.array(values, dtype=float)))
+        return hist.Hist(*axes, data=np.nan_to_num(values))
+
+    @property
+    def _notes(self) -> SearchNotes:
+        settings = self._record["settings"]
+        return SearchNotes(
+            test=settings["test"]["name"],
+            custom="vectorized" in settings["test"],
+            combine=settings.get("combine"),
+            omit=settings["background"].get("omit"),
+            sliding=settings["background"].get("sliding") or 0,
+            asimov=settings.get("asimov", False),
+            events=self._record["inputs"].get("data", {}).get("events") or {},
+        )
+
+    def _summary(self) -> Summary:
+        shown = {
+            each.name: getattr(self, each.name) for each in fields(Summary) if not each.kw_only
+        }
+        return Summary(
+            **shown,
+            notes=self._notes,
+            members=[member._summary() for member in self.members],
+            channels=[channel._summary() for channel in self.channels],
+        )
 
     def __repr__(self) -> str:
-        return summary.as_text(self.to_dict())
+        return as_text(self._summary())
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self.to_dict())
+        return as_html(self._summary())
+
+
+def _view(kind: type[_View], stored: Mapping[str, Any], **converted: Any) -> _View:
+    """A key that an older record lacks takes its default, and one of a newer record is skipped."""
+    known = {each.name: stored[each.name] for each in fields(kind) if each.name in stored}
+    return kind(**known | converted)
+
+
+def _read_only(values: ArrayLike) -> Floats:
+    """As floats, with NaN for None."""
+    view = np.asarray(values, dtype=float).view()
+    view.flags.writeable = False
+    return view
 
 
 def _parameters(listed: Mapping[str, Any]) -> dict[str, Parameter]:
-    return {name: Parameter(**parameter) for name, parameter in listed.items()}
+    return {name: _view(Parameter, parameter) for name, parameter in listed.items()}
 
 
 def _pair(ends: Any) -> tuple[float, float] | None:

@@ -16,7 +16,7 @@ from bumphunt.inference.signal_fit import SignalFit, bump_of
 from bumphunt.likelihood.parameters import Parameter
 from bumphunt.spectrum.signals import Signal
 from bumphunt.statistics.test import Test
-from bumphunt.studies.challenge import BIN_WIDTH, EDGES, SIGMA, Generated, Sample
+from bumphunt.studies.challenge import BIN_WIDTH, EDGES, SIGMA, BanffTruth, Sample
 from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.study import Study
 from bumphunt.studies.trials import TOYS, Trial
@@ -32,7 +32,7 @@ PARAMETERS = ("E", "D", "A")
 
 
 @dataclass(frozen=True)
-class Dataset:
+class BanffDataset:
     """One line of the log.
 
     `parameters` are E, D and A of a discovery's signal fit, with MINOS intervals; `valid` is false
@@ -41,7 +41,7 @@ class Dataset:
 
     number: int
     source: str | None
-    generated: Generated | None
+    generated: BanffTruth | None
     warnings: tuple[str, ...]
     failure: str | None = None
     statistic: float | None = None
@@ -79,7 +79,9 @@ class Spread:
 
 
 @dataclass(frozen=True)
-class Summary:
+class BanffSummary:
+    """Counts over all datasets, and the spread of each fitted parameter."""
+
     discoveries: int
     undecided: int
     failed: int
@@ -95,8 +97,8 @@ class Banff(Study):
 
     _name: ClassVar[str] = "banff"
 
-    datasets: tuple[Dataset, ...]
-    summary: Summary
+    datasets: tuple[BanffDataset, ...]
+    summary: BanffSummary
 
     def log(self) -> str:
         """A line of 13 fields for each dataset, as in the paper's appendix. Others start with #."""
@@ -145,11 +147,11 @@ class _Procedure:
     toys: Sequential
     seed: int
 
-    def __call__(self, first: int, samples: Sequence[Sample]) -> list[Dataset]:
+    def __call__(self, first: int, samples: Sequence[Sample]) -> list[BanffDataset]:
         return [self._search(number, sample) for number, sample in enumerate(samples, first)]
 
-    def _search(self, number: int, sample: Sample) -> Dataset:
-        dataset = Dataset(number, sample.source, sample.generated, sample.warnings)
+    def _search(self, number: int, sample: Sample) -> BanffDataset:
+        dataset = BanffDataset(number, sample.source, sample.generated, sample.warnings)
         if isinstance(sample.counts, str):
             return replace(dataset, failure=sample.counts)
         seed = derive(self.seed, Stream.TRIAL, TOYS, number)
@@ -172,7 +174,7 @@ class _Procedure:
         )
         return self._fit_signal(dataset, trial) if dataset.discovery else dataset
 
-    def _fit_signal(self, dataset: Dataset, trial: Trial) -> Dataset:
+    def _fit_signal(self, dataset: BanffDataset, trial: Trial) -> BanffDataset:
         bump = bump_of(trial.experiment.examine(), [trial.hypothesis])
         report, warnings = SignalFit([SIGNAL], [trial.hypothesis], bump).report(wanted=["p0"])
         parameters = {
@@ -189,14 +191,14 @@ def _for_a_bin(parameter: Parameter) -> Parameter:
     return Parameter(*(end and BIN_WIDTH * end for end in vars(parameter).values()))
 
 
-def _summarise(datasets: Sequence[Dataset]) -> Summary:
+def _summarise(datasets: Sequence[BanffDataset]) -> BanffSummary:
     fits = [each.parameters for each in datasets if each.valid and each.parameters]
     spreads = {}
     for name in PARAMETERS if fits else ():
         values = np.array([fit[name].value for fit in fits], dtype=float)
         width = float(values.std(ddof=1)) if fits[1:] else None
         spreads[name] = Spread(float(values.mean()), width, float(np.median(values)))
-    return Summary(
+    return BanffSummary(
         discoveries=sum(each.discovery for each in datasets),
         undecided=sum(not each.sequential.decided for each in datasets if each.sequential),
         failed=sum(each.failure is not None for each in datasets),
@@ -206,7 +208,7 @@ def _summarise(datasets: Sequence[Dataset]) -> Summary:
     )
 
 
-def _warnings(datasets: Sequence[Dataset]) -> Iterator[str]:
+def _warnings(datasets: Sequence[BanffDataset]) -> Iterator[str]:
     """Each dataset's own, for a few; the log and the datasets keep the rest."""
     failures = [f"Dataset {d.number} failed: {d.failure}" for d in datasets if d.failure]
     notes = [f"Dataset {d.number}: {text}" for d in datasets for text in d.warnings]

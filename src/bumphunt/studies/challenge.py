@@ -22,7 +22,7 @@ SIGNALS = ((0.1, 75.9), (0.5, 10.3), (0.9, 1.35))
 
 
 @dataclass(frozen=True)
-class Generated:
+class BanffTruth:
     """What a simulated dataset was drawn from, in the units of the log. Without signal, D is 0."""
 
     A: float
@@ -36,7 +36,7 @@ class Sample:
 
     counts: Floats | str
     source: str | None = None
-    generated: Generated | None = None
+    generated: BanffTruth | None = None
     warnings: tuple[str, ...] = ()
 
 
@@ -65,12 +65,12 @@ def simulated(count: int, seed: int) -> list[Sample]:
     seed = derive(seed, Stream.TRIAL, BACKGROUND)
     scales = 1e4 + 1e3 * ndtri(uniform(seed, Stream.SCALE, 0, (1, count))[0])
     means = np.outer(-np.diff(np.exp(-10 * EDGES)) / 10, scales)
-    generated = [Generated(BIN_WIDTH * scale, 0.0, None) for scale in scales.tolist()]
+    generated = [BanffTruth(BIN_WIDTH * scale, 0.0, None) for scale in scales.tolist()]
     for turn, (mean, events) in enumerate(SIGNALS):
         shape = fractions(Signal("gaussian", mean=mean, sigma=SIGMA), (EDGES,))
         for index in range(10 * turn, count, 10 * len(SIGNALS)):
             means[:, index] += events * shape
-            generated[index] = Generated(generated[index].A, BIN_WIDTH * events, mean)
+            generated[index] = BanffTruth(generated[index].A, BIN_WIDTH * events, mean)
     counts = counts_of(uniform_batch(seed, len(means), 0, count))
     invert(means, counts)
     return [

@@ -12,7 +12,7 @@ from bumphunt.errors import RunError
 from bumphunt.statistics.test import tie_threshold
 from bumphunt.studies.power import critical
 from bumphunt.studies.runner import TrialRunner
-from bumphunt.studies.sizes import Needed, needed
+from bumphunt.studies.sizes import NeededSignal, needed
 from bumphunt.studies.trials import Trial, Trials
 from bumphunt.toys.auto import Auto
 from bumphunt.toys.experiment import Experiment
@@ -25,7 +25,7 @@ _SHALLOW = 1e-3
 
 
 @dataclass(frozen=True)
-class Expected:
+class ExpectedSignal:
     """The signal with which the median trial has this significance, `"local"` or `"global"`.
 
     Its interval is the error of that number, not the spread of the trials.
@@ -57,7 +57,7 @@ class Expectations:
     warnings: list[str] = field(default_factory=list)
     _scores: dict[float, Floats] = field(default_factory=dict)
 
-    def __iter__(self) -> Iterator[Expected]:
+    def __iter__(self) -> Iterator[ExpectedSignal]:
         from scipy.special import log_ndtr
 
         start = self.trials.size_for(SIGNIFICANCES[0])
@@ -80,7 +80,7 @@ class Expectations:
                         "itself through its sidebands, or does the fit absorb it?"
                     )
                 else:
-                    yield Expected(z, kind, **vars(signal))
+                    yield ExpectedSignal(z, kind, **vars(signal))
 
     def scores(self, events: float) -> Floats:
         if events not in self._scores:
@@ -88,7 +88,9 @@ class Expectations:
             self._scores[events] = np.hstack(self.runner.run(task, self.count, 50))
         return self._scores[events]
 
-    def _needed(self, row: int, sign: int, least: float, sizes: Sequence[float]) -> Needed | None:
+    def _needed(
+        self, row: int, sign: int, least: float, sizes: Sequence[float]
+    ) -> NeededSignal | None:
         def fraction(events: float) -> float:
             return float(np.mean(tie_threshold(sign * self.scores(events)[row]) > least))
 

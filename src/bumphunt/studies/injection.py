@@ -10,7 +10,7 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError, RunError
-from bumphunt.studies.expected import Expectations, Expected
+from bumphunt.studies.expected import Expectations, ExpectedSignal
 from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.sizes import round_steps
 from bumphunt.studies.study import Study, table, with_error
@@ -33,7 +33,7 @@ class Moments:
     width_error: float
 
     @classmethod
-    def of(cls, values: Floats) -> "Moments | None":
+    def _of(cls, values: Floats) -> "Moments | None":
         n = len(values)
         if n < 2:
             return None
@@ -66,7 +66,7 @@ class Injection(Study):
 
     points: tuple[Recovery, ...]
     #: For 3σ and 5σ, local and global. A warning names any that could not be found.
-    expected: tuple[Expected, ...]
+    expected: tuple[ExpectedSignal, ...]
 
     def _lines(self) -> Iterator[str]:
         settings = self.settings
@@ -141,7 +141,7 @@ def measure_injection(
             reason = reason or why
         fitted, pulls = np.hstack(parts)
         points.append(
-            Recovery(events, Moments.of(fitted), Moments.of(pulls), count, count - len(fitted))
+            Recovery(events, Moments._of(fitted), Moments._of(pulls), count, count - len(fitted))
         )
     warnings += failures(
         sum(point.failed for point in points),

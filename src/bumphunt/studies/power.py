@@ -14,7 +14,7 @@ from bumphunt.errors import InputError, RunError, number_between, one_of, whole_
 from bumphunt.likelihood.normal import significance
 from bumphunt.statistics.test import tie_threshold
 from bumphunt.studies.runner import TrialRunner
-from bumphunt.studies.sizes import Needed, needed, round_steps
+from bumphunt.studies.sizes import NeededSignal, needed, round_steps
 from bumphunt.studies.study import Study, table, with_error
 from bumphunt.studies.trials import Trials, failures
 from bumphunt.toys.experiment import Experiment
@@ -30,7 +30,7 @@ _PILOT = 50
 
 
 @dataclass(frozen=True)
-class Point:
+class PowerEstimate:
     """The fraction of trials that are discoveries, with its 68% binomial interval.
 
     `failed` trials could not be fitted, and are no discoveries. `undecided` ones ran out of toys,
@@ -53,9 +53,9 @@ class Power(Study):
 
     _name: ClassVar[str] = "power"
 
-    points: tuple[Point, ...]
+    points: tuple[PowerEstimate, ...]
     #: The signal at which the power is `target`. None without one, or if it is never reached.
-    needed: Needed | None
+    needed: NeededSignal | None
 
     def _lines(self) -> Iterator[str]:
         settings = self.settings
@@ -171,7 +171,7 @@ class _Curve:
             self.task = partial(_by_threshold, trials, experiment, critical(t, alpha))
             self.block = experiment.block
 
-    def point(self, events: float, count: int) -> Point:
+    def point(self, events: float, count: int) -> PowerEstimate:
         counts: Counter[str] = Counter(trials=count)
         for block in self.runner.run(partial(self.task, events), count, self.block):
             counts += block.counts
@@ -179,7 +179,7 @@ class _Curve:
             self.reason = self.reason or block.reason
         self.totals += counts
         found = counts["discoveries"]
-        return Point(
+        return PowerEstimate(
             events,
             found / count,
             *binomial_interval(found, count),

@@ -17,7 +17,7 @@ _LARGEST = 1e-3 * MOST_EVENTS
 
 
 @dataclass(frozen=True)
-class Needed:
+class NeededSignal:
     """A number of signal events, with its 68% interval. An end that was not reached is None."""
 
     events: float
@@ -60,7 +60,7 @@ def round_steps(top: float, steps: int) -> list[float]:
 
 def needed(
     fraction: Callable[[float], float], sizes: Sequence[float], target: float, trials: int
-) -> Needed | None:
+) -> NeededSignal | None:
     """Where `fraction`, which should remember its values, first reaches `target`.
 
     Trials keep their random numbers as the signal grows, so each has a size at which it starts to
@@ -73,7 +73,7 @@ def needed(
     )
     if events is None or low is None:
         return None
-    return Needed(events, low, high, None if high is None else (high - low) / 2)
+    return NeededSignal(events, low, high, None if high is None else (high - low) / 2)
 
 
 def crossing(

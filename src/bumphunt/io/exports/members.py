@@ -27,6 +27,4 @@ def bound_note(member: Result, name: str) -> list[str]:
 def _matches(result: Result, name: str) -> list[Result]:
     if result.members:
         return [match for member in result.members for match in _matches(member, name)]
-    test = result._record["settings"]["test"]
-    # A user's own statistic may have any name, and it alone has this setting.
-    return [result] if test["name"] == name and "vectorized" not in test else []
+    return [result] if result._notes.test == name and not result._notes.custom else []

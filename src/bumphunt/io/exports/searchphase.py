@@ -10,7 +10,7 @@ from bumphunt.arrays import Floats
 from bumphunt.io import root_models
 from bumphunt.io.exports.members import NO_TOYS, NO_WINDOW, bound_note, member_named
 from bumphunt.io.outputs import Destination
-from bumphunt.io.result_objects import axes_of, toys_histogram
+from bumphunt.io.result_objects import toys_histogram
 from bumphunt.results.result import Result
 
 #: Each object's name, with the object or else with a sentence on how to get it.
@@ -42,13 +42,12 @@ def write(result: Result, path: Destination) -> list[str]:
 
 
 def _spectra(result: Result) -> Parts:
-    record, bins = result._record, result._details.bins
-    edges, labels = axes_of(record)
-    data = np.array(record["data"]["counts"], dtype=float)
-    background = np.array(record["background"], dtype=float)
-    searched, widths = ~np.isnan(bins["significance"]), np.diff(edges[0])
-    known = "background_error" in bins and np.isfinite(bins["background_error"][searched]).all()
-    error = np.nan_to_num(bins["background_error"]) if known else np.zeros(len(data))
+    bins = result.bins
+    edges, labels, data, background = bins.edges, bins.labels, bins.counts, bins.background
+    searched, widths = ~np.isnan(bins.significance), np.diff(edges[0])
+    band = np.full(len(data), np.nan) if bins.background_error is None else bins.background_error
+    known = np.isfinite(band[searched]).all()
+    error = np.nan_to_num(band) if known else np.zeros(len(data))
 
     def part(
         name: str, values: Floats, variances: Floats | None = None, *, curve: bool = True
@@ -63,7 +62,7 @@ def _spectra(result: Result) -> Parts:
     yield part("normalizedData", data / widths, data / widths**2, curve=False)
     yield part("basicBkgFrom4ParamFit", background, error**2)
     yield part("normalizedBkgFrom4ParamFit", background / widths, (error / widths) ** 2)
-    yield part("residualHist", bins["significance"])
+    yield part("residualHist", bins.significance)
     spread = ratio(data + ratio(data * error, background) ** 2, background**2)
     yield part("relativeDiffHist", ratio(data - background, background), spread)
     yield part("sigOfDiffHist", ratio(data - background, np.sqrt(abs(data) + error**2)))
@@ -101,14 +100,15 @@ def _scan(result: Result) -> Parts:
     if isinstance(scan, str):
         yield from ((name, scan) for name in ("bumpHunterPLowHigh", _TOMOGRAPHY))
         return
-    window, windows = scan.window, scan._details.windows
+    window, windows = scan.window, scan.windows
+    assert windows is not None
     yield (
         "bumpHunterPLowHigh",
         root_models.vector([scan.statistic, window.low, window.high]) if window else NO_WINDOW,
     )
-    low, high = windows["low"], windows["high"]
-    labels = [result._record["data"]["label"], "Local p"]
-    points = (low + high) / 2, np.exp(windows["log_p"]), (high - low) / 2
+    low, high = windows.low, windows.high
+    labels = [result.bins.labels[0], "Local p"]
+    points = (low + high) / 2, np.exp(windows.log_p), (high - low) / 2
     yield _TOMOGRAPHY, root_models.graph_with_widths("Tomography", labels, *points)
 
 
@@ -117,9 +117,9 @@ def _tests(result: Result) -> Parts:
         member = member_named(result, test)
         if isinstance(member, str):
             yield from ((name, member) for name in names)
-        elif member.global_ is None or member._details.toys is None:
+        elif member.global_ is None or member.toys is None:
             yield from ((name, NO_TOYS) for name in names)
         else:
-            yield names[0], toys_histogram(member._details.toys)
+            yield names[0], toys_histogram(member.toys)
             estimate = member.global_
             yield names[1], root_models.vector([member.statistic, estimate.p, estimate.error])
