@@ -6,7 +6,7 @@ from twins import BANFF, BANFF_EDGES, DIJET, DIJET_EDGES, draw, experiment, gaus
 import bumphunt
 from bumphunt import Auto, BumpHunter, Fit, Given
 from bumphunt.toys.auto import Auto as Engine
-from bumphunt.toys.importance import tilted
+from bumphunt.toys.mixtures import tilted
 from bumphunt.toys.pvalue import counted, weighted
 from bumphunt.toys.runner import Runner
 
@@ -130,7 +130,6 @@ def test_auto_stays_with_plain_toys_while_enough_exceed():
     [
         (Fit("exponential", omit="paper"), None, "fits that extrapolate"),
         (Fit("exponential", sliding=15), None, "not been shown to be sound"),
-        (Given(SPARSE, norm_error=0.1), None, "uncertainty"),
         (SPARSE, "logl", "this test has none"),
         (SPARSE, ["bump", "tail"], "combination"),
     ],

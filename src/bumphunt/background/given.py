@@ -34,9 +34,7 @@ class Fixed(Estimator):
     def estimate(self, counts: Floats) -> Estimate:
         return Estimate(counts, self.mean[:, None])
 
-    def response(self) -> Response | str:
-        if self.uncertainty is not None:
-            return "it does not tilt the uncertainty of a background"
+    def response(self) -> Response:
         return Response(self.basis, _every_window if self.outside else None)
 
 
@@ -46,6 +44,8 @@ def _every_window(low: Ints, _high: Ints, _leverage: Floats) -> Bools:
 
 class Normalised(Fixed):
     """A shape, scaled to each spectrum's number of events. `scale` is the data's factor."""
+
+    normalised = True
 
     def __init__(
         self,

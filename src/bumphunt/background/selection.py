@@ -81,6 +81,9 @@ class Selection(Model):
     ) -> tuple[ParametricModel, slice]:
         return self.functions[self._compare(counts, request)[3][0]], slice(None)
 
+    def candidates(self) -> Sequence[Model]:
+        return self.functions
+
     def alternatives(self, counts: Floats, shapes: Floats) -> list[Alternative]:
         """The choice is that of the fit without a signal."""
         choice = self._compare(counts, Request(np.arange(counts.shape[1]), means=False))[3]

@@ -1,5 +1,6 @@
 """What a background hands to a test. Batches are arrays of shape (cells, spectra)."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -58,6 +59,8 @@ class Estimator(ABC):
     #: one seed gives one result on any machine.
     cost: float = 0.0
     uncertainty: Uncertainty | None = None
+    #: Whether it is a given shape that is scaled to each spectrum.
+    normalised: bool = False
     #: Whether a scan scales each window to the data outside it.
     outside: bool = False
 
@@ -67,6 +70,13 @@ class Estimator(ABC):
     def response(self) -> Response | str:
         """The response, or why importance sampling cannot be trusted with this background."""
         return "it has not been shown to be sound for this background"
+
+    def candidates(self) -> "list[Estimator]":
+        """The same with each of its model's candidates in the place of the model."""
+        others = [copy.copy(self) for _ in self.model.candidates()]
+        for other, model in zip(others, self.model.candidates(), strict=True):
+            other.model = model
+        return others
 
     def window_means(self, estimate: Estimate, sums: Callable[[Floats], Floats]) -> Floats:
         """What each window expects in each spectrum. `sums` adds up the windows' cells."""

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -99,6 +100,10 @@ class Model(ABC):
     @abstractmethod
     def alternatives(self, counts: Floats, shapes: Floats) -> list[Alternative]:
         """The functions to fit together with these signals, of shape (signals, cells)."""
+
+    def candidates(self) -> "Sequence[Model]":
+        """The models of which each spectrum chooses one."""
+        return [self]
 
     def errors(self, counts: Floats, request: Request) -> Floats:
         """For a single fit: one standard deviation of each cell's mean."""

@@ -1,6 +1,6 @@
 """A given background, with a nuisance parameter for each of its uncertainties."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +43,13 @@ class Uncertainty:
         nominal = self.nominal
         inverse = np.divide(1, nominal, out=np.zeros_like(nominal), where=nominal > 1e-150)
         return self.shifts * inverse, np.minimum(self.variances * inverse * inverse, 1e12)
+
+
+def linked(uncertainties: Sequence[Uncertainty | None]) -> list[list[int]]:
+    """Each channel by itself, but for those that share a named uncertainty, which go together."""
+    names = [set(filter(None, each.names)) if each else set() for each in uncertainties]
+    shared = [i for i, own in enumerate(names) if sum(bool(own & other) for other in names) > 1]
+    return [[i] for i in range(len(names)) if i not in shared] + ([shared] if shared else [])
 
 
 class UncertainModel(ParametricModel):

@@ -204,4 +204,4 @@ class Scan(Scorer):
         )
 
     def routes(self, mean: Floats) -> Routes:
-        return Routes(self.windows, self.rule.sign)
+        return Routes(self.windows, self.rule.sign, vetoes=self.rule.veto > -math.inf)

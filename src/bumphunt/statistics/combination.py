@@ -10,7 +10,7 @@ import numpy as np
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError, number_between, one_of
 from bumphunt.likelihood.estimator import Estimate, Estimator
-from bumphunt.statistics.test import Finding, Scorer, Scores, Test
+from bumphunt.statistics.test import Finding, Plan, Scorer, Scores, Test
 
 #: Windows that have less than this part of the narrowest in common hardly lie together.
 _SLIVER = 0.3
@@ -119,6 +119,11 @@ class Combined(Scorer):
             return Finding(t, parts=parts, channel=leader)
         # A product of p-values is not one.
         return replace(found, log_p=None, warnings=self._sliver(parts))
+
+    def plan(self, means: Sequence[Floats]) -> Plan | None:
+        plans = [part.plan([mean]) for part, mean in zip(self.parts, means, strict=True)]
+        terms = [replace(plan.terms[0], channels=[i]) for i, plan in enumerate(plans) if plan]
+        return Plan(terms, self.rule, self.proximity) if all(plans) else None
 
     def _sliver(self, parts: Sequence[Finding]) -> list[str]:
         pairs = zip(parts, self.edges, strict=True)

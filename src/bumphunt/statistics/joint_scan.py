@@ -12,9 +12,10 @@ import numpy as np
 from bumphunt.arrays import Floats, Ints
 from bumphunt.likelihood import chibar
 from bumphunt.likelihood.estimator import Estimate, Estimator
+from bumphunt.likelihood.uncertain import linked
 from bumphunt.spectrum.region import Region
-from bumphunt.statistics.test import Finding, Scorer, Scores
-from bumphunt.statistics.windows import Intervals
+from bumphunt.statistics.test import Finding, Plan, Routes, Scorer, Scores, Term
+from bumphunt.statistics.windows import Intervals, Windows
 
 #: Windows times spectra in a temporary array that still fits in the cache.
 _CHUNK = 60_000
@@ -118,15 +119,19 @@ class JointScan(Scorer):
             warnings=self._warnings(),
         )
 
-    def _warnings(self) -> list[str]:
-        names = [
-            name
-            for estimator in self.estimators
-            if estimator.uncertainty
-            for name in estimator.uncertainty.names
-            if name
+    def plan(self, means: Sequence[Floats]) -> Plan:
+        routes = [
+            Routes(Windows(estimator.region.shape, windows), sum(self.signs))
+            for estimator, windows in zip(self.estimators, self.windows, strict=True)
         ]
-        if len(set(names)) == len(names):
+        bins = np.array([self.windows[0].low, self.windows[0].high])
+        return Plan([Term(group, bins, [routes[i] for i in group]) for group in self._linked()])
+
+    def _linked(self) -> list[list[int]]:
+        return linked([estimator.uncertainty for estimator in self.estimators])
+
+    def _warnings(self) -> list[str]:
+        if len(self._linked()) == len(self.estimators):
             return []
         return [
             "The local p of a joint scan takes the channels' uncertainties as independent. The "

@@ -14,10 +14,11 @@ from bumphunt.likelihood.loglinear import LogLinearModel
 from bumphunt.likelihood.profile import Pull, Spectra
 from bumphunt.likelihood.ratio import Ratios
 from bumphunt.likelihood.signal_model import Shapes
+from bumphunt.likelihood.uncertain import linked
 from bumphunt.spectrum import signals
 from bumphunt.spectrum.histogram import is_numpy_histogram
 from bumphunt.statistics.template_grid import template_grid
-from bumphunt.statistics.test import Finding, Scorer, Scores, Test
+from bumphunt.statistics.test import Finding, Plan, Scorer, Scores, Term, Test
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,8 @@ class TemplateScan(Scorer):
             whole = np.hstack([share * own for share, own in zip(shares, self.shapes, strict=True)])
             self.groups = [(list(range(len(sought))), Shapes(_normalised(whole)[None]))]
         else:
-            self.groups = [(group, self._free(group)) for group in _linked(estimators)]
+            groups = linked([each.uncertainty for each in estimators])
+            self.groups = [(group, self._free(group)) for group in groups]
         self.cost = sum(shapes.size for shapes in self.shapes) / 150
         self.cost += sum(8 * m.cost for m in self.models if not isinstance(m, LogLinearModel))
         if any(each.uncertainty for each in estimators):
@@ -132,6 +134,10 @@ class TemplateScan(Scorer):
         table = self.table(estimates, every=estimates[0].counts.shape[1] == 1)
         t = table.max(axis=0)
         return Scores(t, np.where(t > 0, self._cores(0, table.argmax(axis=0)), 0))
+
+    def plan(self, means: Sequence[Floats]) -> Plan:
+        bins = self._cores(0, np.arange(len(self.grid)))
+        return Plan([Term(group, bins, shapes=signal.shapes) for group, signal in self.groups])
 
     def examine(self, estimates: Sequence[Estimate]) -> Finding:
         ratios = self.table(estimates, every=True)[:, 0]
@@ -207,9 +213,3 @@ class TemplateScan(Scorer):
 
 def _normalised(shapes: Floats) -> Floats:
     return np.asarray(shapes / np.maximum(shapes.sum(axis=1, keepdims=True), 1e-300))
-
-
-def _linked(estimators: Sequence[Estimator]) -> list[list[int]]:
-    """Each channel by itself, but for those that have named uncertainties, which go together."""
-    named = [i for i, e in enumerate(estimators) if e.uncertainty and any(e.uncertainty.names)]
-    return [[i] for i in range(len(estimators)) if i not in named] + ([named] if named else [])

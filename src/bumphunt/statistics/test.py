@@ -68,6 +68,31 @@ class Routes:
     sign: int
     #: ln of the chance that a window which is discrepant enough also counts.
     log_chance: Floats | float = 0.0
+    #: Whether a window's sidebands can veto it.
+    vetoes: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """What some channels add to a statistic, for each hypothesis: a window, or a template."""
+
+    channels: Sequence[int]
+    #: Shape (2, hypotheses), as `Scores.bins`.
+    bins: Ints
+    #: For windows, one for each channel.
+    routes: Sequence[Routes] = ()
+    #: For templates, shape (yields, hypotheses, cells of these channels).
+    shapes: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """How a statistic is made of terms, which tells importance sampling where to look."""
+
+    terms: Sequence[Term]
+    #: As `Combination` has them. Under `joint`, the terms of one hypothesis add up.
+    rule: str = "joint"
+    proximity: float | None = None
 
 
 class Scorer(ABC):
@@ -107,8 +132,16 @@ class Scorer(ABC):
         return Finding(self.score(estimates).t[0])
 
     def routes(self, mean: Floats) -> Routes | None:
-        """What importance sampling needs to know, where a test can tell it."""
+        """What importance sampling needs to know of a scan of one spectrum."""
         return None
+
+    def plan(self, means: Sequence[Floats]) -> Plan | None:
+        """The same for any test that can tell it, from each channel's mean under H0."""
+        routes = self.routes(means[0])
+        if routes is None:
+            return None
+        bins = routes.windows.corners(np.arange(len(routes.windows)))[:2]
+        return Plan([Term([0], bins, [routes])])
 
 
 @dataclass(frozen=True)

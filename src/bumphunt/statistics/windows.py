@@ -98,6 +98,12 @@ class Windows:
         strip, k = np.divmod(windows, max(1, len(self.x)))
         return np.array([self.x.low[k], self.x.high[k], self.y.low[strip], self.y.high[strip]])
 
+    def masks(self, windows: Ints) -> Bools:
+        """Shape (cells, windows): the cells in each of these."""
+        x, y = np.indices(self.shape).reshape(2, -1, 1)
+        x_low, x_high, y_low, y_high = self.corners(windows)
+        return np.asarray((x >= x_low) & (x < x_high) & (y >= y_low) & (y < y_high))
+
     def sums(self, cells: Floats) -> Floats:
         """The sum of one number a cell over each window."""
         return self.y.sums(self.x.sums(cells.reshape(self.shape)).T).ravel()

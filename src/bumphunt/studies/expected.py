@@ -16,7 +16,7 @@ from bumphunt.studies.sizes import NeededSignal, needed
 from bumphunt.studies.trials import Trial, Trials
 from bumphunt.toys.auto import Auto
 from bumphunt.toys.experiment import Experiment
-from bumphunt.toys.importance import tilted
+from bumphunt.toys.mixtures import tilted
 from bumphunt.toys.runner import Runner
 
 SIGNIFICANCES = (3.0, 5.0)
@@ -119,10 +119,8 @@ class Expectations:
         if isinstance(reason := tilted(experiment, t), str):
             return f"plain toys cannot reach it, and importance sampling is not used: {reason}"
         for _ in range(8):
-            toy_runner = Runner(self.runner.workers)
-            estimate = (
-                Auto(precision=precision)._judge(experiment, np.array([[t]]), toy_runner).estimate
-            )
+            toys, runner = Auto(precision=precision), Runner(self.runner.workers)
+            estimate = toys._run(experiment, np.array([[t]]), runner, patient=False).estimate
             if estimate.bound or estimate.relative_error > 3 * precision:
                 break
             miss = estimate.log_p - log_p

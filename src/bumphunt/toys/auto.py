@@ -9,7 +9,8 @@ import numpy as np
 from bumphunt.arrays import Floats
 from bumphunt.errors import number_between, whole_number
 from bumphunt.toys.experiment import Experiment, Job
-from bumphunt.toys.importance import Tilted, tilted
+from bumphunt.toys.importance import Tilted
+from bumphunt.toys.mixtures import is_single_scan, tilted
 from bumphunt.toys.plain import MOST_TOYS, ToyRun, Toys
 from bumphunt.toys.pvalue import GlobalP, as_bound, counted, weighted, with_error
 from bumphunt.toys.runner import Runner
@@ -58,7 +59,21 @@ class Auto(Toys):
         factor = np.clip(1.1 * (relative_error / self.precision) ** 2, 1.25, 4)
         return min(budget, math.ceil(estimate.toys * factor / 1000) * 1000)
 
+    def _out_of_reach(self, plain: GlobalP, budget: int) -> bool:
+        """Whether p is surely too small for the budget's plain toys to reach the precision."""
+        from scipy.special import bdtr
+
+        least = 1 / (1 + budget * self.precision**2)
+        return bool(bdtr(plain.exceeding, plain.toys, least) < 1e-7)
+
     def _judge(self, experiment: Experiment, observed: Floats, runner: Runner) -> ToyRun:
+        # The first release had only plain toys for the rest, and the results that they gave stay.
+        return self._run(experiment, observed, runner, patient=not is_single_scan(experiment))
+
+    def _run(
+        self, experiment: Experiment, observed: Floats, runner: Runner, *, patient: bool
+    ) -> ToyRun:
+        """If `patient`, plain toys go on for as long as they may still reach the precision."""
         budget = self._budget(experiment)
         first = total = min(budget, 100_000, max(1000, _rounded(_FIRST_TIME / experiment.cost)))
         reason = None
@@ -69,11 +84,18 @@ class Auto(Toys):
             error = math.inf if estimate.bound else estimate.relative_error
             if error <= self.precision:
                 return ToyRun(estimate, rows)
-            if reason is None and total * (error / self.precision) ** 2 > min(budget, 5 * first):
+            if patient:
+                too_few = total == budget or self._out_of_reach(estimate, budget)
+            else:
+                too_few = total * (error / self.precision) ** 2 > min(budget, 5 * first)
+            if reason is None and too_few:
                 outcome = self._deep(experiment, t, estimate, runner)
-                if not isinstance(outcome, str):
+                if isinstance(outcome, str):
+                    reason = outcome
+                elif patient and not _improves(outcome[0], estimate):
+                    reason = "it did no better"
+                else:
                     return ToyRun(outcome[0], rows, warnings=outcome[1])
-                reason = outcome
             if total == budget:
                 break
             total = self._grown(estimate, error, budget)
@@ -116,8 +138,7 @@ class Auto(Toys):
     def _sample(self, stage: str, job: Tilted, runner: Runner) -> tuple[GlobalP, list[str]] | None:
         budget = self._budget(job)
         first = total = min(budget, max(2000, min(20_000, _rounded(_FIRST_TIME / job.cost))))
-        # With nothing to fit, the tilts are as good as they can be made.
-        for pilot in range(_PILOTS if len(job.tilts.beta) else 0):
+        for pilot in range(_PILOTS if job.adapts else 0):
             job = job.adapted(runner.extend(f"{stage} {pilot}", job, total)[1])
         while True:
             outcome = weighted(job.t, *runner.extend(stage, job, total))
@@ -138,6 +159,12 @@ class Auto(Toys):
             f"The budget of {budget:,} importance-sampled toys ran out, and the global p is known "
             f"to {error:.0%}.{widened * (error > estimate.relative_error)} Raise `budget` to go on."
         ]
+
+
+def _improves(estimate: GlobalP, plain: GlobalP) -> bool:
+    if plain.bound:
+        return not estimate.bound or estimate.p < plain.p
+    return not estimate.bound and estimate.relative_error < plain.relative_error
 
 
 def _contradicts(estimate: GlobalP, plain: GlobalP) -> bool:

@@ -1,54 +1,87 @@
 """Importance sampling: toys from a mixture of tilted backgrounds, weighted back to H0.
 
-Each toy is drawn with a bump in one window, chosen at random, and then takes the same road as the
+Each toy is drawn with a bump in one place, chosen at random, and then takes the same road as the
 data. Its weight is its probability under H0 over that under the whole mixture. The weighted
 fraction that exceeds is then unbiased whatever the tilts are, and as every window that could win
 has a tilt, no weight is much larger than the p-value.
+
+With several channels the choice has two steps: a row of a table, such as a position, and then for
+each part, which is a group of channels, one of the tilts that the row allows. Parts are independent
+under H0, so the mixture's likelihood ratio is Σ_rows chance · Π_parts Σ_tilts chance · ratio. That
+covers every combination of tilts without listing them. One spectrum has one row and one part.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from bumphunt.arrays import Floats
+from bumphunt.arrays import Floats, Ints
 from bumphunt.statistics.test import tie_threshold
-from bumphunt.toys.experiment import Experiment, blocks
+from bumphunt.toys.experiment import Experiment, blocks, channel_seed
 from bumphunt.toys.random import Stream, derive, uniform
-from bumphunt.toys.sampler import invert
-from bumphunt.toys.source import Batch, counts_of, uniform_batch
-from bumphunt.toys.tilts import Tilts, find_tilts
 
-#: Every toy's weight is a sum over all tilts, and with a fit every tilt is a sum over all cells.
-_MOST_TILTS, _MOST_WORK = 3_000_000, 2e9
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
 #: The elements of a temporary array that still fits in the cache.
 _CHUNK = 60_000
 #: Toys times tilts that an adaptation looks at again.
 _MOST_REPLAYED = 20_000_000
 
 
-def tilted(experiment: Experiment, t: float) -> "Tilted | str":
-    """The importance-sampled version of an experiment, or the reason why there is none."""
-    if experiment.scorer.parts or len(experiment.channels) > 1:
-        return "it follows one scan of one spectrum, not a combination of several"
-    mean, response = experiment.sources[0].mean, experiment.channels[0].estimator.response()
-    routes = experiment.scorer.routes(mean)
-    if routes is None:
-        return "it follows the windows of a scan, and this test has none"
-    if isinstance(response, str):
-        return response
-    work = len(routes.windows) * len(mean) * (response.basis.shape[1] > 1)
-    if not 0 < len(routes.windows) <= _MOST_TILTS or work > _MOST_WORK:
-        return "this scan has too many windows for it; limit the widths, or take half steps"
-    tilts = find_tilts(mean, routes, response, t)
-    if not len(tilts.log_rate):
-        return "no window can be tilted so far"
-    # Most toys go where the rates point, and the rest to where they may be wrong.
-    rate = tilts.log_rate - tilts.log_rate.max()
-    chances = np.zeros(len(rate))
-    for part, power in (0.5, 1.0), (0.3, 0.4), (0.2, 0.0):
-        chances += part * np.exp(power * rate) / np.exp(power * rate).sum()
-    return Tilted(experiment, t, tilts, chances)
+class TiltSet(Protocol):
+    """Laws that toys can be drawn from in the place of H0."""
+
+    def __len__(self) -> int: ...
+
+    @property
+    def cost(self) -> float:
+        """Rough microseconds to weigh a toy."""
+
+    @property
+    def batch(self) -> int:
+        """The fewest toys to weigh at once."""
+
+    def draw(self, seed: int, first: int, chosen: Ints) -> Floats:
+        """A column for a toy under each of these tilts. Its counts come first."""
+
+    def log_ratios(self, toys: Floats) -> Floats:
+        """Shape (toys, tilts): ln of each tilt's likelihood over that of H0."""
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    channels: Sequence[int]
+    tilts: TiltSet
+    #: Shape (rows, tilts): the probability with which each tilt is chosen in each row.
+    chances: "csr_array"
+
+    def choose(self, rows: Ints, numbers: Floats) -> Ints:
+        # Each row sums to 1, so row r takes up the ladder from r to r + 1.
+        entries = np.searchsorted(np.cumsum(self.chances.data), rows + numbers)
+        ends = self.chances.indptr
+        entries = np.clip(entries, ends[rows], ends[rows + 1] - 1)
+        return np.asarray(self.chances.indices[entries], np.int64)
+
+    def adapted(self, gains: Floats) -> "Part":
+        """With more of the tilts that have more gain."""
+        wanted = self.chances * (gains + 1e-100 * gains.max() + 1e-200)
+        wanted = wanted * (1 / wanted.sum(axis=1)[:, None])
+        return replace(self, chances=(0.4 * self.chances + 0.6 * wanted).tocsr())
+
+
+@dataclass(frozen=True, eq=False)
+class _Weighing:
+    """Of a few toys. Each array has a column for each."""
+
+    toys: slice
+    log_weights: Floats
+    #: Each row's share in their probability.
+    shares: Floats
+    #: For each part: the ratio of each tilt, and of each row, but for a common factor.
+    ratios: list[tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +90,11 @@ class Tilted:
 
     experiment: Experiment
     t: float
-    tilts: Tilts
-    #: The probability with which each tilt is chosen.
+    parts: Sequence[Part]
+    #: The probability with which each row of the parts' tables is chosen.
     chances: Floats
+    #: Whether pilot runs can improve the chances.
+    adapts: bool = True
     #: How often the chances have been adapted. Each generation has its own random numbers.
     generation: int = 0
     rows: int = 2
@@ -69,7 +104,7 @@ class Tilted:
 
         The toys of the new mixture are independent of these, so its estimate is unbiased still.
         """
-        most = max(100, _MOST_REPLAYED // len(self.chances))
+        most = max(100, _MOST_REPLAYED // self._tilts)
         heaviest = np.argsort(-log_weights, kind="stable")[:most]
         heaviest = heaviest[np.isfinite(log_weights[heaviest])]
         if not len(heaviest):
@@ -77,64 +112,77 @@ class Tilted:
         # Flattened, or a few toys that were lucky would take the whole mixture.
         credit = np.zeros(len(log_weights))
         credit[heaviest] = np.exp(0.7 * (log_weights[heaviest] - log_weights.max()))
-        found = np.zeros(len(self.chances))
+        # The credit that each row earns, and each tilt for each unit of its chance.
+        found, gains = np.zeros(len(self.chances)), [np.zeros(len(p.tilts)) for p in self.parts]
         for first, count in blocks((0, len(credit)), self.block):
             kept = np.flatnonzero(credit[first : first + count])
-            for part, shares, _ in self._shares(counts_of(self.draw(first, count))[:, kept]):
-                found += np.einsum("t,tc->c", credit[first + kept[part]], shares)
+            for some in self._weigh([toys[:, kept] for toys in self.draw(first, count)]):
+                earned = some.shares * credit[first + kept[some.toys]]
+                found += earned.sum(axis=1)
+                for i, (tilts, rows) in enumerate(some.ratios):
+                    each = self.parts[i].chances.T @ (earned / rows)
+                    gains[i] += np.einsum("ct,ct->c", each, tilts)
+        parts = [
+            part.adapted(gain / np.maximum(part.chances.T @ self.chances, 1e-300))
+            for part, gain in zip(self.parts, gains, strict=True)
+        ]
         chances = 0.4 * self.chances + 0.6 * found / found.sum()
-        return replace(self, chances=chances, generation=self.generation + 1)
+        return replace(self, parts=parts, chances=chances, generation=self.generation + 1)
+
+    @property
+    def _tilts(self) -> int:
+        return sum(len(part.tilts) for part in self.parts)
 
     @property
     def cost(self) -> float:
-        weighing: float = (
-            len(self.chances)
-            * (3 + len(self.tilts.beta) * (1 + 3 * self.tilts.hollow.any()))
-            / 1000
-        )
-        return self.experiment.cost + len(self._mean) / 25 + weighing
+        cells = sum(len(source.mean) for source in self.experiment.sources)
+        return self.experiment.cost + cells / 25 + sum(part.tilts.cost for part in self.parts)
 
     @property
     def block(self) -> int:
         return max(16, min(self.experiment.block, int(80_000 / self.cost)))
 
-    @property
-    def _mean(self) -> Floats:
-        return self.experiment.sources[0].mean
-
-    def draw(self, first: int, count: int) -> Batch:
+    def draw(self, first: int, count: int) -> list[Floats]:
+        """The toys of each part."""
         seed = derive(self.experiment.sources[0].seed, Stream.TILT, self.generation)
+        *picks, last = uniform(seed, Stream.TILT, first, (len(self.parts) + 1, count))
         ladder = np.cumsum(self.chances)
-        picks = uniform(seed, Stream.TILT, first, (1, count))[0] * ladder[-1]
-        exponents = self.tilts.exponents(np.searchsorted(ladder, picks))
-        batch = uniform_batch(seed, len(self._mean), first, count)
-        invert(self._mean[:, None] * np.exp(exponents), counts_of(batch))
-        return batch
+        rows = np.searchsorted(ladder, last * ladder[-1])
+        return [
+            part.tilts.draw(channel_seed(seed, i), first, part.choose(rows, numbers))
+            for i, (part, numbers) in enumerate(zip(self.parts, picks, strict=True))
+        ]
 
-    def _shares(self, counts: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
-        """For a few toys at a time: each tilt's share in their probability, and ln(weight)."""
-        residuals = np.ascontiguousarray(counts.T) - self._mean
-        offsets = np.log(self.chances) - self.tilts.divergences
-        for first, count in blocks((0, len(residuals)), max(8, _CHUNK // len(offsets))):
-            part = slice(first, first + count)
-            logs = self.tilts.projections(residuals[part])
-            logs += offsets
-            top = logs.max(axis=1, keepdims=True)
-            logs -= top
-            shares = np.exp(np.maximum(logs, -100, out=logs), out=logs)
-            total = shares.sum(axis=1, keepdims=True)
-            shares /= total
-            yield part, shares, -(top + np.log(total))[:, 0]
+    def _weigh(self, toys: Sequence[Floats]) -> Iterator[_Weighing]:
+        size = max(self.parts[0].tilts.batch, _CHUNK // self._tilts)
+        for first, count in blocks((0, toys[0].shape[1]), size):
+            some, ratios = slice(first, first + count), []
+            logs = np.log(self.chances)[:, None]
+            for part, own in zip(self.parts, toys, strict=True):
+                tilts = part.tilts.log_ratios(own[:, some])
+                top = tilts.max(axis=1)
+                tilts = np.subtract(tilts.T, top, order="C")
+                np.exp(np.maximum(tilts, -500, out=tilts), out=tilts)
+                ratios.append((tilts, part.chances @ tilts))
+                logs = logs + np.log(ratios[-1][1]) + top
+            total = np.logaddexp.reduce(logs, axis=0)
+            yield _Weighing(some, -total, np.exp(logs - total), ratios)
 
-    def log_weights(self, counts: Floats) -> Floats:
-        return np.concatenate([np.empty(0), *(logs for _, _, logs in self._shares(counts))])
+    def _statistic(self, toys: Sequence[Floats]) -> Floats:
+        counts: dict[int, Floats] = {}
+        for part, own in zip(self.parts, toys, strict=True):
+            ends = np.cumsum([len(self.experiment.sources[i].mean) for i in part.channels])
+            counts |= dict(zip(part.channels, np.split(own, ends), strict=False))
+        return np.asarray(self.experiment.score([counts[i] for i in sorted(counts)])[-1])
 
     def run(self, span: tuple[int, int]) -> Floats:
-        parts = []
+        outcomes = []
         for block in blocks(span, self.block):
-            counts = counts_of(self.draw(*block))
-            t = self.experiment.score([counts])[0]
-            exceeds, log_weights = t >= tie_threshold(self.t), np.full(len(t), -np.inf)
-            log_weights[exceeds] = self.log_weights(counts[:, exceeds])
-            parts.append([t, log_weights])
-        return np.hstack(parts)
+            toys = self.draw(*block)
+            t = self._statistic(toys)
+            exceeding = np.flatnonzero(t >= tie_threshold(self.t))
+            log_weights = np.full(len(t), -np.inf)
+            for some in self._weigh([own[:, exceeding] for own in toys]):
+                log_weights[exceeding[some.toys]] = some.log_weights
+            outcomes.append([t, log_weights])
+        return np.hstack(outcomes)

@@ -48,6 +48,18 @@ class ToySource:
     def cost(self) -> float:
         return len(self.mean) / (200 if self.uncertainty is None else 20)
 
+    def mean_at(self, pulls: Floats, factors: Floats, scale: Floats) -> Floats:
+        """Shape (cells, toys), from each toy's pulls, its cells' factors and its normalisation."""
+        mean = np.ones_like(factors)
+        shifts = self.uncertainty.fractional()[0] if self.uncertainty else ()
+        for (up, down), pull in zip(shifts, pulls, strict=True):
+            mean += np.where(pull > 0, up[:, None], -down[:, None]) * pull
+        np.maximum(mean, 0, out=mean)
+        mean *= factors
+        mean *= scale
+        mean *= self.mean[:, None]
+        return mean
+
     def sampler(self) -> Sampler:
         """Made anew for each task: its tables are quicker to build than to send to a worker."""
         return _Tabulated(self) if self.uncertainty is None else _Smeared(self, self.uncertainty)
@@ -77,13 +89,11 @@ class _Smeared:
             if name is not None:
                 shared = derive(self.source.common_seed, Stream.SHIFTS, *name.encode())
                 chances[i] = uniform(shared, Stream.SHIFTS, first, (1, count))[0]
-        mean = np.ones((len(relative_variance), count))
-        for (up, down), pull in zip(shifts, ndtri(chances), strict=True):
-            mean += np.where(pull > 0, up[:, None], -down[:, None]) * pull
-        np.maximum(mean, 0, out=mean)
-        mean *= gamma(seed, Stream.BINS, first, relative_variance, count)
-        mean *= gamma(seed, Stream.SCALE, first, np.array([self.uncertainty.norm_error**2]), count)
-        mean *= self.source.mean[:, None]
+        mean = self.source.mean_at(
+            ndtri(chances),
+            gamma(seed, Stream.BINS, first, relative_variance, count),
+            gamma(seed, Stream.SCALE, first, np.array([self.uncertainty.norm_error**2]), count),
+        )
         batch = uniform_batch(seed, len(mean), first, count)
         invert(mean, counts_of(batch))
         return batch

@@ -2,6 +2,25 @@
 
 These are approximations. They steer importance sampling, so they decide how fast it converges,
 and not what it converges to.
+
+Drawing counts x where b is expected has a probability of about exp(-D), where the cost D is the
+half deviance Σ x·ln(x/b) - (x - b). So a rare outcome nearly always comes about in its cheapest
+way, and toys that are drawn around that spectrum find it with even weights. A mixture with one such
+tilt for each way is asymptotically efficient (Sadowsky and Bucklew, IEEE Trans. Inf. Theory 36
+(1990) 579). A window reaches t when its count d has a half deviance of z²/2 from its expectation,
+where z is the significance of the local p exp(-t).
+
+On a fixed background, the cheapest way scales all of the window's cells by d/b, and no others.
+
+A fit follows the counts. Let its free directions in ln(mean) be the columns of B, made orthonormal
+under the mean. To first order, residuals r move ln(mean) by B·Bᵀ·r, and so the window's expectation
+by hᵀ·Bᵀ·r, where the influence h is Σ mean·B over the window. The fit thus gives the window the
+part |h|²/b of an excess in it, its leverage. A fluctuation can lower the expectation as well as
+raise the count, and does so most cheaply along B·h. That is why a tilt is a constant in the window
+plus B·β, with β along h. `_cheapest` finds the size of both.
+
+If the window is left out, the fit has only the information I - Σ mean·B·Bᵀ, again summed over the
+window. h is then multiplied by the inverse of that, and the smooth part acts outside the window.
 """
 
 import math
@@ -14,6 +33,8 @@ from bumphunt.arrays import Bools, Floats, Ints
 from bumphunt.likelihood.estimator import Response
 from bumphunt.likelihood.normal import significance
 from bumphunt.statistics.test import Routes
+from bumphunt.toys.sampler import invert
+from bumphunt.toys.source import counts_of, uniform_batch
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +45,7 @@ class Tilts:
     """
 
     shape: tuple[int, int]
+    mean: Floats
     #: Shape (cells, directions).
     basis: Floats
     #: Shape (4, tilts), as `Windows.corners`.
@@ -37,9 +59,19 @@ class Tilts:
     #: For each tilt u, Σ mean·(exp(u) - 1 - u). A toy's ln likelihood ratio of the tilt to H0 is
     #: u·(counts - mean) less this.
     divergences: Floats
+    #: Each tilt's place among the scan's windows.
+    window: Ints
+    batch: int = 8
+
+    def __len__(self) -> int:
+        return len(self.alpha)
+
+    @property
+    def cost(self) -> float:
+        return len(self) * (3 + len(self.beta) * (1 + 3 * bool(self.hollow.any()))) / 1000
 
     def only(self, kept: Bools) -> "Tilts":
-        each = ("corners", "hollow", "alpha", "beta", "log_rate", "divergences")
+        each = ("corners", "hollow", "alpha", "beta", "log_rate", "divergences", "window")
         chosen: Any = {name: np.compress(kept, getattr(self, name), axis=-1) for name in each}
         return replace(self, **chosen)
 
@@ -51,14 +83,20 @@ class Tilts:
         smooth = np.einsum("ca,at->ct", self.basis, self.beta[:, chosen])
         return np.asarray(smooth * ~(inside & self.hollow[chosen]) + inside * self.alpha[chosen])
 
-    def projections(self, residuals: Floats) -> Floats:
-        """Shape (toys, tilts): u·residuals, from residuals of shape (toys, cells)."""
+    def draw(self, seed: int, first: int, chosen: Ints) -> Floats:
+        counts = counts_of(uniform_batch(seed, len(self.mean), first, len(chosen)))
+        invert(self.mean[:, None] * np.exp(self.exponents(chosen)), counts)
+        return counts
+
+    def log_ratios(self, toys: Floats) -> Floats:
+        residuals = np.ascontiguousarray(toys.T) - self.mean
         sums = self._inside(residuals) * self.alpha
         for direction, beta in zip(self.basis.T, self.beta, strict=True):
             along = residuals * direction
             sums += along.sum(axis=1, keepdims=True) * beta
             if self.hollow.any():
                 sums -= self._inside(along) * (beta * self.hollow)
+        sums -= self.divergences
         return sums
 
     def _inside(self, cells: Floats) -> Floats:
@@ -191,7 +229,10 @@ def find_tilts(mean: Floats, routes: Routes, response: Response, t: float) -> Ti
     log_rate = np.nan_to_num(log_rate, nan=-np.inf, neginf=-np.inf)
     # The margin is wide because the rates are rough, the more so the deeper the tail.
     likely = log_rate >= log_rate.max(initial=-1e300) - math.log(len(alpha) + 1) - 12 - 0.3 * level
-    tilts = Tilts(windows.shape, basis, spans.T, hollow, alpha, beta.T, log_rate, sums).only(likely)
+    window = np.tile(useful, len(parts))
+    tilts = Tilts(
+        windows.shape, mean, basis, spans.T, hollow, alpha, beta.T, log_rate, sums, window
+    ).only(likely)
     with np.errstate(all="ignore"):
         tilts = replace(tilts, divergences=_divergences(tilts, mean, sums[likely]))
     # Where the approximation has run wild, a tilt's toys could not be drawn, and have no weight.
