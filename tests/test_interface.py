@@ -6,6 +6,7 @@
 import dataclasses
 import inspect
 import re
+import typing
 from pathlib import Path
 
 import numpy as np
@@ -123,6 +124,16 @@ def test_what_is_offered_is_what_is_pinned():
     pinned, now = set((TESTS / "stored" / "interface.txt").read_text().splitlines()), offered()
     assert not pinned - now, "promised, and gone"
     assert not now - pinned, "new: pin it if it is meant to stay for good"
+
+
+def test_no_public_function_takes_anything():
+    public = [(m, name) for m in (bumphunt, bumphunt.plot) for name in m.__all__]
+    functions = [f for pair in public if inspect.isfunction(inspect.unwrap(f := getattr(*pair)))]
+    assert bumphunt.search in functions
+    for function in functions:
+        for name, argument in inspect.signature(function).parameters.items():
+            kind = argument.annotation
+            assert not {kind, *typing.get_args(kind)} & {typing.Any, object}, (function, name)
 
 
 def test_the_reference_page_has_every_public_name():

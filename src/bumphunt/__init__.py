@@ -31,14 +31,11 @@ if _TYPE_CHECKING:
     from bumphunt.statistics.hypertest import Hypertest
     from bumphunt.statistics.tailhunter import TailHunter
     from bumphunt.statistics.template import Template
-    from bumphunt.studies.banff import Banff, BanffDataset, BanffSummary, Spread
-    from bumphunt.studies.challenge import BanffTruth
-    from bumphunt.studies.expected import ExpectedSignal
-    from bumphunt.studies.injection import Injection, Moments, Recovery
-    from bumphunt.studies.location import Chance, Location
-    from bumphunt.studies.power import Power, PowerEstimate
-    from bumphunt.studies.sizes import NeededSignal
-    from bumphunt.studies.spurious import Bias, Spurious
+    from bumphunt.studies.banff import Banff
+    from bumphunt.studies.injection import Injection
+    from bumphunt.studies.location import Location
+    from bumphunt.studies.power import Power
+    from bumphunt.studies.spurious import Spurious
     from bumphunt.toys.auto import Auto
     from bumphunt.toys.plain import Decision
     from bumphunt.toys.pvalue import GlobalP
@@ -71,14 +68,11 @@ _HOMES = {
     "statistics.hypertest": ["Hypertest"],
     "statistics.tailhunter": ["TailHunter"],
     "statistics.template": ["Template"],
-    "studies.banff": ["Banff", "BanffDataset", "BanffSummary", "Spread"],
-    "studies.challenge": ["BanffTruth"],
-    "studies.expected": ["ExpectedSignal"],
-    "studies.injection": ["Injection", "Moments", "Recovery"],
-    "studies.location": ["Chance", "Location"],
-    "studies.power": ["Power", "PowerEstimate"],
-    "studies.sizes": ["NeededSignal"],
-    "studies.spurious": ["Bias", "Spurious"],
+    "studies.banff": ["Banff"],
+    "studies.injection": ["Injection"],
+    "studies.location": ["Location"],
+    "studies.power": ["Power"],
+    "studies.spurious": ["Spurious"],
     "toys.auto": ["Auto"],
     "toys.plain": ["Decision"],
     "toys.pvalue": ["GlobalP"],
@@ -88,21 +82,15 @@ _HOMES = {
 __all__ = [
     "Auto",
     "Banff",
-    "BanffDataset",
-    "BanffSummary",
-    "BanffTruth",
-    "Bias",
     "BinTable",
     "BumpHuntError",
     "BumpHuntWarning",
     "BumpHunter",
     "Candidate",
-    "Chance",
     "Channel",
     "Chi2",
     "Contour",
     "Decision",
-    "ExpectedSignal",
     "Fit",
     "FitReport",
     "Given",
@@ -115,19 +103,14 @@ __all__ = [
     "LocalPCurve",
     "Location",
     "LogLikelihood",
-    "Moments",
-    "NeededSignal",
     "Nuisance",
     "Parameter",
     "Power",
-    "PowerEstimate",
-    "Recovery",
     "Result",
     "RunError",
     "Sequential",
     "Signal",
     "SignalReport",
-    "Spread",
     "Spurious",
     "Statistic",
     "Step",

@@ -11,15 +11,22 @@ from functools import cache, partial
 from importlib import metadata
 from itertools import islice
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 from bumphunt.errors import RunError, whole_number
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
-#: A number of threads, an executor, a `distributed.Client`, or None for every usable core.
-Workers: TypeAlias = "int | Executor | Any | None"
+
+class DaskClient(Protocol):
+    """A `distributed.Client`, which need not be installed."""
+
+    def get_executor(self, **options: Any) -> Executor: ...
+
+
+#: A number of threads, an executor, a dask client, or None for every usable core.
+Workers: TypeAlias = int | Executor | DaskClient | None
 
 #: Called with the work done so far and its total, where that is known.
 Progress: TypeAlias = Callable[[int, int | None], None]

@@ -10,7 +10,7 @@ from typing import Any
 from bumphunt.background.given import Given
 from bumphunt.background.hypothesis import Background
 from bumphunt.errors import BumpHuntWarning, InputError, whole_number
-from bumphunt.inference.channel import Channel, Rebin
+from bumphunt.inference.channel import BackgroundLike, Channel, Rebin
 from bumphunt.inference.search import Search
 from bumphunt.io.resolving import (
     read_background,
@@ -21,23 +21,27 @@ from bumphunt.io.resolving import (
 )
 from bumphunt.parallel import Progress, Workers
 from bumphunt.results.result import Result
-from bumphunt.spectrum.histogram import is_numpy_histogram
+from bumphunt.spectrum.histogram import HistogramLike, is_numpy_histogram
+from bumphunt.spectrum.region import LimitsLike
+from bumphunt.spectrum.signals import SignalLike
 from bumphunt.statistics.combination import Combination
+from bumphunt.statistics.hypertest import TestLike
 from bumphunt.toys.choice import as_toys
+from bumphunt.toys.plain import Toys
 from bumphunt.toys.random import fresh_seed
 
 
 def search(
-    data: Any,
-    background: Any = None,
+    data: HistogramLike | Channel | Sequence[HistogramLike | Channel],
+    background: BackgroundLike | None = None,
     *,
-    test: Any = None,
-    toys: Any = "auto",
-    range: Any = None,
-    y_range: Any = None,
+    test: TestLike | None = None,
+    toys: int | str | Toys = "auto",
+    range: LimitsLike = None,
+    y_range: LimitsLike = None,
     rebin: Rebin = 1,
-    blind: Sequence[Any] = (),
-    signal: Any = None,
+    blind: Sequence[LimitsLike] = (),
+    signal: SignalLike | Sequence[SignalLike] | None = None,
     contours: Sequence[Sequence[str]] = (),
     combine: str | None = None,
     proximity: float | None = None,

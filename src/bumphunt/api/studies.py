@@ -4,13 +4,18 @@ from collections.abc import Iterable
 from os import PathLike
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from bumphunt.api.search import choose_seed, show
+from bumphunt.background.fit import Fit, ModelLike
 from bumphunt.errors import InputError, whole_number
-from bumphunt.inference.channel import Rebin
+from bumphunt.inference.channel import BackgroundLike, Rebin
 from bumphunt.io.resolving import read_background, read_rebin, read_signal, read_test
 from bumphunt.parallel import Progress, Workers
-from bumphunt.spectrum.signals import Signal
+from bumphunt.spectrum.region import LimitsLike
+from bumphunt.spectrum.signals import Signal, SignalLike
 from bumphunt.statistics.bumphunter import BumpHunter
+from bumphunt.statistics.hypertest import TestLike
 from bumphunt.studies import challenge
 from bumphunt.studies.banff import SIGNAL, Banff, run_banff
 from bumphunt.studies.injection import Injection, measure_injection
@@ -25,19 +30,19 @@ from bumphunt.toys.sequential import Sequential
 
 
 def power(
-    background: Any,
-    signal: Any,
+    background: BackgroundLike,
+    signal: SignalLike,
     *,
-    fit: Any = None,
-    test: Any = None,
-    events: Any = None,
+    fit: Fit | ModelLike | None = None,
+    test: TestLike | None = None,
+    events: float | Iterable[float] | None = None,
     trials: int = 1000,
     alpha: float = 0.01,
     target: float | None = None,
     toys: int | str = "auto",
     budget: int | None = None,
-    range: Any = None,
-    y_range: Any = None,
+    range: LimitsLike = None,
+    y_range: LimitsLike = None,
     rebin: Rebin = 1,
     seed: int | None = None,
     workers: Workers = None,
@@ -97,14 +102,14 @@ def power(
 
 
 def locate(
-    background: Any,
-    signal: Any = None,
+    background: BackgroundLike,
+    signal: SignalLike | None = None,
     *,
-    fit: Any = None,
-    test: Any = None,
+    fit: Fit | ModelLike | None = None,
+    test: TestLike | None = None,
     events: float | None = None,
     trials: int = 1000,
-    range: Any = None,
+    range: LimitsLike = None,
     rebin: Rebin = 1,
     seed: int | None = None,
     workers: Workers = None,
@@ -127,14 +132,14 @@ def locate(
 
 
 def inject(
-    background: Any,
-    signal: Any,
+    background: BackgroundLike,
+    signal: SignalLike,
     *,
-    fit: Any = None,
-    test: Any = None,
-    events: Any = None,
+    fit: Fit | ModelLike | None = None,
+    test: TestLike | None = None,
+    events: float | Iterable[float] | None = None,
     trials: int = 200,
-    range: Any = None,
+    range: LimitsLike = None,
     rebin: Rebin = 1,
     seed: int | None = None,
     workers: Workers = None,
@@ -160,12 +165,12 @@ def inject(
 
 
 def spurious(
-    background: Any,
-    signal: Any,
+    background: BackgroundLike,
+    signal: SignalLike,
     *,
-    fit: Any,
-    means: Any = None,
-    range: Any = None,
+    fit: Fit | ModelLike,
+    means: float | Iterable[float] | None = None,
+    range: LimitsLike = None,
     rebin: Rebin = 1,
     workers: Workers = None,
     progress: Progress | None = None,
@@ -193,11 +198,11 @@ def spurious(
 
 
 def banff(
-    datasets: Iterable[Any] | str | PathLike[str] = (),
+    datasets: Iterable[str | PathLike[str] | ArrayLike] | str | PathLike[str] = (),
     *,
     simulate: int | None = None,
     omit: str = "paper",
-    test: Any = None,
+    test: TestLike | None = None,
     alpha: float = 0.01,
     credibility: float = 0.999,
     budget: int = 100_000,
@@ -243,7 +248,7 @@ def banff(
     return study
 
 
-def _signal(signal: Any) -> Signal:
+def _signal(signal: SignalLike | None) -> Signal:
     if signal is None:
         raise InputError("This study needs a signal, such as gaussian:mean=0.5,sigma=0.03.")
     return read_signal(signal)

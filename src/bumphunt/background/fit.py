@@ -1,11 +1,12 @@
 """A background that is a function fitted to the data."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bumphunt.arrays import Bools, Floats
 from bumphunt.background import functions, selection, sliding
@@ -29,6 +30,9 @@ class _Default(str):
 
 
 _USUAL_OMISSION = _Default("bump")
+
+#: The name of a function, a formula, a Python function, or a list of those to choose among.
+ModelLike: TypeAlias = str | Callable[..., ArrayLike] | Sequence[str | Callable[..., ArrayLike]]
 
 
 @dataclass(frozen=True, eq=False)

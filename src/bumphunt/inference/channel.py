@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from os import PathLike
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,7 +12,7 @@ from bumphunt.background.given import Fixed, Given
 from bumphunt.background.hypothesis import Background, BinnedBackground, Hypothesis
 from bumphunt.errors import InputError, whole_number
 from bumphunt.spectrum.alignment import rebin, rebin_to
-from bumphunt.spectrum.histogram import Spectrum, as_spectrum
+from bumphunt.spectrum.histogram import BinsLike, HistogramLike, Spectrum, as_spectrum
 from bumphunt.spectrum.region import Region, as_limits, blinded_bins, event_counts
 from bumphunt.statistics.bumphunter import BumpHunter
 from bumphunt.statistics.test import Test
@@ -25,7 +24,11 @@ from bumphunt.toys.random import Stream, derive
 _STEP_TOYS = 10_000
 
 #: How many bins to merge into one; or edges, or a source, an axis or a histogram that has them.
-Rebin: TypeAlias = "int | Sequence[float] | Floats | str | PathLike[str] | Any"
+Rebin: TypeAlias = int | BinsLike
+#: A `Given` or a `Fit`; a histogram; or a list of terms to sum, or with one for each spectrum.
+BackgroundLike: TypeAlias = (
+    Background | HistogramLike | Sequence[Background | HistogramLike | tuple[HistogramLike, float]]
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,12 +23,15 @@ from bumphunt.io.loading import load
 from bumphunt.io.ntuples.filling import fill
 from bumphunt.io.patterns import matches
 from bumphunt.io.sources import Axis, Source
+from bumphunt.spectrum.histogram import BinsLike
 
 __all__ = ["Item", "contents", "read", "read_values", "read_with_gaps"]
 
 
 @keeping_copies()
-def read(source: Source, *, bins: object = None, density: float | None = None) -> Histogram:
+def read(
+    source: Source, *, bins: BinsLike | None = None, density: float | None = None
+) -> Histogram:
     """Read a spectrum from a ROOT file, a HEPData export, a text table or a NumPy file.
 
     Parameters
@@ -66,13 +69,15 @@ def read(source: Source, *, bins: object = None, density: float | None = None) -
 
 @keeping_copies()
 def read_with_gaps(
-    source: Source, *, bins: object = None, density: float | None = None
+    source: Source, *, bins: BinsLike | None = None, density: float | None = None
 ) -> Histogram:
     """The same with NaN in bins that have no value, for a search that may blind them."""
     return _read(source, bins, density, keep_gaps=True)
 
 
-def _read(source: Source, bins: object, density: float | None, *, keep_gaps: bool) -> Histogram:
+def _read(
+    source: Source, bins: BinsLike | None, density: float | None, *, keep_gaps: bool
+) -> Histogram:
     factor = None if density is None else number_between("density", density, 0, math.inf)
     content = load(*sources.split(source), to_fill=bins is not None)
     text = os.fspath(source)

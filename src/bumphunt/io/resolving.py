@@ -31,7 +31,7 @@ def read_rebin(rebin: Rebin) -> Rebin:
     from bumphunt.io import axes, sources
 
     try:
-        return sources.edges_of(axes.axis(rebin)).tolist()
+        return [float(edge) for edge in sources.edges_of(axes.axis(rebin))]
     except InputError as error:
         cause = str(error).replace("`bins`", "`rebin`")
         raise InputError(f"`rebin` is a whole number of bins, or edges. {cause}") from error

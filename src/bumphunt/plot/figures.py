@@ -1,7 +1,6 @@
 """The figures of a search, as users ask for them."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -14,6 +13,7 @@ from bumphunt.plot.panels import spectrum_figure
 from bumphunt.plot.scans import local_p_figure, windows_figure
 from bumphunt.plot.style import Style, as_style
 from bumphunt.results.result import Result
+from bumphunt.spectrum.signals import SignalLike
 
 
 def spectrum(
@@ -21,7 +21,7 @@ def spectrum(
     *,
     style: Style | None = None,
     ax: Axes | Sequence[Axes] | None = None,
-    overlay: Mapping[str, Any] | None = None,
+    overlay: Mapping[str, SignalLike] | None = None,
 ) -> Figure:
     """The data, the background and the window, with each bin's significance below.
 

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, BinaryIO, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,13 @@ if TYPE_CHECKING:
     import hist
     from _typeshed import DataclassInstance
 
+
+class _Savable(Protocol):
+    def savefig(self, file: BinaryIO, /, *, format: str) -> None: ...
+
+
+#: A matplotlib figure, or the bytes of a PNG.
+Picture: TypeAlias = _Savable | bytes
 _View = TypeVar("_View", bound="DataclassInstance")
 
 #: The version of the JSON record and of the result file.
@@ -70,7 +77,9 @@ class Result:
                 record[key] = [part.to_dict() for part in parts]
         return record
 
-    def write(self, path: str | PathLike[str], *, figures: Mapping[str, Any] | None = None) -> None:
+    def write(
+        self, path: str | PathLike[str], *, figures: Mapping[str, Picture] | None = None
+    ) -> None:
         """Write a ROOT file, whole or not at all. `figures` maps names to matplotlib figures."""
         from bumphunt.io.results import write_result
 

@@ -1,14 +1,22 @@
 """Any histogram object, as plain arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from os import PathLike
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from uhi.typing.plottable import PlottableAxis, PlottableHistogram
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError
 from bumphunt.spectrum.root_contents import doubt_about_errors, is_buffered, sums_of_weights
+
+#: A source, a histogram that follows the UHI protocol, or numpy's (counts, edges[, y edges]).
+HistogramLike: TypeAlias = str | PathLike[str] | PlottableHistogram | tuple[ArrayLike, ...]
+#: "N:LOW:HIGH", edges, an axis, or a source or a histogram whose edges to take.
+BinsLike: TypeAlias = HistogramLike | PlottableAxis | Sequence[float] | NDArray[np.number[Any]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,8 @@ MOST_EVENTS = 1e15
 
 #: (low, high) in the axis's units. None leaves that end open.
 Limits: TypeAlias = tuple[float | None, float | None]
+#: The same as users give it, which may be as a list, or None for no limit.
+LimitsLike: TypeAlias = Sequence[float | None] | None
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike, fspath
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from bumphunt.arrays import Floats
 from bumphunt.errors import InputError, nearest, number_between, one_of
 from bumphunt.spectrum.alignment import onto
 from bumphunt.spectrum.formulas import SHAPES
-from bumphunt.spectrum.histogram import Spectrum, as_spectrum, capital
+from bumphunt.spectrum.histogram import HistogramLike, Spectrum, as_spectrum, capital
 from bumphunt.spectrum.interpolation import MassHistograms
 from bumphunt.spectrum.spelling import (
     MASS,
@@ -56,7 +56,9 @@ class Signal:
     _ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     _masses: MassHistograms | None = None
 
-    def __init__(self, shape: Any, **parameters: Value) -> None:
+    def __init__(
+        self, shape: HistogramLike | Mapping[float, HistogramLike], **parameters: Value
+    ) -> None:
         histogram, source, masses = None, None, None
         if isinstance(shape, PathLike) or (isinstance(shape, str) and not names_shape(shape)):
             source, listed = split_parameters(fspath(shape))
@@ -114,6 +116,10 @@ class Signal:
         source = self._histogram.source if self._histogram else self._source
         unnamed = "histograms at several masses" if self._masses else "a histogram"
         return f"Signal({', '.join([source or unnamed, *items])})"
+
+
+#: A signal, its spelling, a histogram, or histograms by their masses.
+SignalLike: TypeAlias = Signal | HistogramLike | Mapping[float, HistogramLike]
 
 
 def spelt(signal: Signal, name: str) -> str:

@@ -1,8 +1,8 @@
 """Hypertests (§1.3): the smallest p-value among tests, taken as a statistic itself."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from bumphunt.statistics.goodness import Chi2, KolmogorovSmirnov, LogLikelihood
 from bumphunt.statistics.tailhunter import TailHunter
 from bumphunt.statistics.template import Template
 from bumphunt.statistics.test import Finding, Scorer, Scores, Table, Test, tie_threshold
+
+_OneTest: TypeAlias = Test | type[Test] | str | Callable[[Floats, Floats], float]
+#: A test or its name; a function of (observed, expected); or a list of those, for their hypertest.
+TestLike: TypeAlias = _OneTest | Sequence[_OneTest]
 
 #: The tests that have a name on the command line.
 TESTS: dict[str, type[Test]] = {
@@ -36,7 +40,7 @@ class Hypertest(Test):
 
     members: tuple[Test, ...]
 
-    def __init__(self, *members: Any) -> None:
+    def __init__(self, *members: TestLike) -> None:
         if not members:
             raise InputError("A hypertest needs at least one test.")
         vars(self).update(members=tuple(as_test(member) for member in members))

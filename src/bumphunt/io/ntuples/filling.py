@@ -24,6 +24,7 @@ from bumphunt.io.ntuples.entries import Entries, Function, Request
 from bumphunt.io.ntuples.inputs import inputs_of, listed
 from bumphunt.io.sources import Source, is_url, thresholds_of
 from bumphunt.parallel import Progress, Workers, in_order
+from bumphunt.spectrum.histogram import BinsLike
 
 if TYPE_CHECKING:
     import hist
@@ -42,7 +43,7 @@ def fill(
     sources: Source | Iterable[Source],
     expr: str | Function | None = None,
     *,
-    bins: Any,
+    bins: BinsLike,
     cut: str | Function | None = None,
     weight: str | Function | None = None,
     workers: Workers = None,
