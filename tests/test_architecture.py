@@ -12,8 +12,8 @@ MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
 #: Each part may import only from itself and from those before it.
 LAYERS = [
     "errors", "arrays", "parallel", "compiled", "expressions", "spectrum", "likelihood",
-    "statistics", "background", "toys", "results", "inference", "studies", "io", "plot", "api",
-    "__init__", "cli", "__main__",
+    "statistics", "background", "toys", "results", "inference", "exclusion", "studies", "io",
+    "plot", "api", "__init__", "cli", "__main__",
 ]  # fmt: skip
 #: `Result.write` is a method for the user's sake, and imports its writer when it is called.
 UPWARD = {("results/result.py", "bumphunt.io.results")}

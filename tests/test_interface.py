@@ -45,7 +45,7 @@ def python_names():
 def is_handed_out(thing):
     """Whether this is a class of results, whose attributes are promised and not its constructor."""
     settings = Test, Background, Toys, bumphunt.Channel, bumphunt.Signal, bumphunt.plot.Style
-    return inspect.isclass(thing) and not issubclass(thing, settings)
+    return inspect.isclass(thing) and not issubclass(thing, (*settings, bumphunt.Resonance))
 
 
 def arguments(name, function):
@@ -59,7 +59,9 @@ def command_line():
         for parameter in command.params:
             for spelling in *parameter.opts, *parameter.secondary_opts:
                 yield f"bumphunt {name} {spelling if spelling[0] == '-' else spelling.upper()}"
-    yield from (f"analysis key {key}" for key in (*KEYS, "format", "channels"))
+    yield from (
+        f"analysis key {key}" for key in (*KEYS, "format", "command", "channels", "signals")
+    )
 
 
 def keys(value, path):
@@ -103,6 +105,13 @@ def records():
         yield from keys(result.to_dict(), "json result")
         for name in "window", "local", "global_", "sequential", "fit", "signal":
             yield from attributes(getattr(result, name), f"bumphunt.Result.{name}")
+    theory = {0: 1, 1: 1}
+    found = bumphunt.limits(
+        data, truth, signal="gaussian:sigma=0.03", masses=0.4, lumi=1, theory=theory, toys=0
+    )
+    yield from keys(found.to_dict(), "json limits")
+    yield from attributes(found.points[0].cross_section, "bumphunt.LimitPoint.cross_section")
+    yield from attributes(found.excluded[0], "bumphunt.Limits.excluded")
     signal, few = "gaussian:mean=0.2,sigma=0.03", {"trials": 20, "seed": 1, "workers": 1}
     for study in (
         bumphunt.power(truth, signal, target=0.5, **few),

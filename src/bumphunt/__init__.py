@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from bumphunt import plot
+    from bumphunt.api.limits import limits
     from bumphunt.api.search import search
     from bumphunt.api.studies import banff, inject, locate, power, spurious
     from bumphunt.background.atlas import Step
@@ -15,12 +16,14 @@ if _TYPE_CHECKING:
     from bumphunt.background.given import Given
     from bumphunt.background.selection import Candidate
     from bumphunt.errors import BumpHuntError, BumpHuntWarning, InputError, RunError
+    from bumphunt.exclusion.resonance import Resonance
     from bumphunt.inference.channel import Channel
     from bumphunt.io.export import export
     from bumphunt.io.ntuples.filling import fill
     from bumphunt.io.reading import read
     from bumphunt.io.results import load
     from bumphunt.likelihood.parameters import Parameter
+    from bumphunt.results.limits import LimitPoint, Limits
     from bumphunt.results.reports import FitReport, LocalP, Nuisance, SignalReport, Window
     from bumphunt.results.result import Result
     from bumphunt.results.tables import BinTable, Contour, LocalPCurve, ToyDistribution, WindowTable
@@ -45,6 +48,7 @@ if _TYPE_CHECKING:
 
 # Each name is imported when it is first used, because numba, uproot and matplotlib take seconds.
 _HOMES = {
+    "api.limits": ["limits"],
     "api.search": ["search"],
     "api.studies": ["banff", "inject", "locate", "power", "spurious"],
     "background.atlas": ["Step"],
@@ -52,12 +56,14 @@ _HOMES = {
     "background.given": ["Given"],
     "background.selection": ["Candidate"],
     "errors": ["BumpHuntError", "BumpHuntWarning", "InputError", "RunError"],
+    "exclusion.resonance": ["Resonance"],
     "inference.channel": ["Channel"],
     "io.export": ["export"],
     "io.ntuples.filling": ["fill"],
     "io.reading": ["read"],
     "io.results": ["load"],
     "likelihood.parameters": ["Parameter"],
+    "results.limits": ["LimitPoint", "Limits"],
     "results.reports": ["FitReport", "LocalP", "Nuisance", "SignalReport", "Window"],
     "results.result": ["Result"],
     "results.tables": ["BinTable", "Contour", "LocalPCurve", "ToyDistribution", "WindowTable"],
@@ -99,6 +105,8 @@ __all__ = [
     "Injection",
     "InputError",
     "KolmogorovSmirnov",
+    "LimitPoint",
+    "Limits",
     "LocalP",
     "LocalPCurve",
     "Location",
@@ -106,6 +114,7 @@ __all__ = [
     "Nuisance",
     "Parameter",
     "Power",
+    "Resonance",
     "Result",
     "RunError",
     "Sequential",
@@ -123,6 +132,7 @@ __all__ = [
     "export",
     "fill",
     "inject",
+    "limits",
     "load",
     "locate",
     "plot",

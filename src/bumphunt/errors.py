@@ -83,3 +83,18 @@ def number_between(option: str, value: object, low: float, high: float) -> float
     )
     wanted = f"a number {' and '.join(limits)}" if limits else "a finite number"
     raise InputError(f"`{option}` must be {wanted}, not {value!r}.")
+
+
+def relative_error(option: str, value: object) -> float:
+    """Return a fraction from 0 to below 1, which may be given as a percentage, or refuse it."""
+    spelt = value.strip() if isinstance(value, str) else value
+    try:
+        percent = isinstance(spelt, str) and spelt.endswith("%")
+        number = float(str(spelt)[:-1]) / 100 if percent else float(spelt)  # type: ignore[arg-type]
+        if 0 <= number < 1 and not isinstance(value, bool):
+            return number
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(
+        f"`{option}` must be a fraction below 1 or a percentage, as in 0.05 or 5%, not {value!r}."
+    )

@@ -191,9 +191,19 @@ def test_format_1_in_two_dimensions(stored):
     assert window["observed"] == 400
 
 
+def test_format_1_with_limits(stored):
+    shutil.copy(STORED / "analysis_v1_theory.csv", "tests/stored")
+    record = stored("analysis_v1_limits.toml")
+    points = [(point["signal"], point["mass"]) for point in record["points"]]
+    assert points == [("narrow", 2000), ("narrow", 2500), ("wide", 2500)]
+    assert record["cl"] == 0.9
+    assert record["excluded"][0]["expected"] == [[2000, 2500]]
+
+
 def test_the_stored_files_use_every_key():
     used = set()
     for path in STORED.glob("analysis_v*.toml"):
         table = tomllib.loads(path.read_text())
-        used |= {key for part in (table, *table.get("channels", ())) for key in part}
+        parts = table, *table.get("channels", ()), *table.get("signals", ())
+        used |= {key for part in parts for key in part}
     assert {option.name for option, _ in KEYS.values()} - used == {"scheduler"}

@@ -11,7 +11,7 @@ from bumphunt.background.given import Given
 from bumphunt.background.hypothesis import Background
 from bumphunt.errors import BumpHuntWarning, InputError, whole_number
 from bumphunt.inference.channel import BackgroundLike, Channel, Rebin
-from bumphunt.inference.search import Search
+from bumphunt.inference.search import OpenJournal, Search
 from bumphunt.io.resolving import (
     read_background,
     read_histogram,
@@ -102,8 +102,7 @@ def search(
         Called with the toys done, and those planned so far.
     """
     options = {"range": range, "y_range": y_range, "rebin": read_rebin(rebin), "blind": blind}
-    channels = _with_signals(_channels(data, background, options), signal)
-    channels = [_read(channel, i) for i, channel in enumerate(channels)]
+    channels = _with_signals(channels_of(data, background, options), signal)
     signals = [channel.signal for channel in channels if channel.signal is not None]
     chosen = read_test(test, signals)
     settings: dict[str, Any] = {"asimov": True} if asimov else {}
@@ -118,17 +117,24 @@ def search(
             )
     elif (combine, proximity) != (None, None):
         raise InputError("`combine` and `proximity` are for several spectra, and there is one.")
-    journal = None
-    if checkpoint is not None:
-        from bumphunt.io.checkpoint import Checkpoint
-
-        journal = Checkpoint(checkpoint, None if seed is None else choose_seed(seed))
-        seed = journal.seed
-    result = Search(
-        channels, chosen, as_toys(toys), choose_seed(seed), contours, bool(asimov), settings
-    ).run(workers, progress, journal.open if journal else None)
+    journal, seed = open_checkpoint(checkpoint, seed)
+    result = Search(channels, chosen, as_toys(toys), seed, contours, bool(asimov), settings).run(
+        workers, progress, journal
+    )
     show(result.warnings)
     return result
+
+
+def open_checkpoint(
+    path: str | PathLike[str] | None, seed: int | None
+) -> tuple[OpenJournal | None, int]:
+    """How to open the checkpoint, if there is one; and the seed, which may be the checkpoint's."""
+    if path is None:
+        return None, choose_seed(seed)
+    from bumphunt.io.checkpoint import Checkpoint
+
+    checkpoint = Checkpoint(path, None if seed is None else choose_seed(seed))
+    return checkpoint.open, checkpoint.seed
 
 
 def choose_seed(seed: int | None) -> int:
@@ -145,13 +151,18 @@ def _with_signals(channels: list[Channel], signal: Any) -> list[Channel]:
     if signal is None:
         return channels
     several = isinstance(signal, list | tuple) and not is_numpy_histogram(signal)
-    listed = list(signal) if several else [read_signal(signal)] * len(channels)
+    listed = [*map(read_signal, signal)] if several else [read_signal(signal)] * len(channels)
     if len(listed) != len(channels) or any(channel.signal is not None for channel in channels):
         raise InputError(
             "Give one `signal` for all channels, a list with one for each, or each `Channel` its "
             "own."
         )
     return [replace(channel, signal=own) for channel, own in zip(channels, listed, strict=True)]
+
+
+def channels_of(data: Any, background: Any, options: dict[str, Any]) -> list[Channel]:
+    """The spectra, with their sources read. `options` are those of a `Channel`."""
+    return [_read(channel, i) for i, channel in enumerate(_channels(data, background, options))]
 
 
 def _read(channel: Channel, index: int) -> Channel:

@@ -12,6 +12,7 @@ from bumphunt.errors import InputError, whole_number
 from bumphunt.inference.channel import BackgroundLike, Rebin
 from bumphunt.io.resolving import read_background, read_rebin, read_signal, read_test
 from bumphunt.parallel import Progress, Workers
+from bumphunt.spectrum.masses import as_masses
 from bumphunt.spectrum.region import LimitsLike
 from bumphunt.spectrum.signals import Signal, SignalLike
 from bumphunt.statistics.bumphunter import BumpHunter
@@ -192,6 +193,7 @@ def spurious(
         As in `power`.
     """
     truth = spurious_truth(read_background(background), fit, range=range, rebin=read_rebin(rebin))
+    means = as_masses("means", means) if isinstance(means, str) else means
     study = measure_spurious(truth, _signal(signal), means, TrialRunner(workers, progress))
     show(study.warnings)
     return study

@@ -2,7 +2,7 @@
 
 import click
 
-from bumphunt.cli import analysis, fill, ls, results, search, studies
+from bumphunt.cli import analysis, fill, limits, ls, results, search, studies
 
 __all__ = ["main"]
 
@@ -18,6 +18,7 @@ def main() -> None:
 
 
 main.add_command(search.search)
+main.add_command(limits.limits)
 main.add_command(analysis.run)
 main.add_command(fill.fill)
 main.add_command(ls.ls)

@@ -1,17 +1,16 @@
 """`bumphunt run`: the keys of an analysis file become the settings that options would give."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
-from bumphunt.cli import groups, search, values
+from bumphunt.cli import groups, limits, search, values
 from bumphunt.cli.command import command
 from bumphunt.cli.options import Group, Option, Settings, by_name
 from bumphunt.cli.terminal import Terminal
-from bumphunt.errors import InputError, nearest
+from bumphunt.errors import InputError, nearest, one_of
 
 _DATA = Option("data", values.place, "SOURCE", "The events to search.", repeats=True)
-_OPTIONS = {"data": _DATA} | by_name(search.GROUPS)
 #: What a channel may set for itself.
 _OF_A_CHANNEL = {
     "data",
@@ -20,13 +19,30 @@ _OF_A_CHANNEL = {
     "template",
     *by_name([groups.SPECTRUM, groups.EVENTS, groups.GIVEN, groups.FIT]),
 }
-#: Every key, and the option's spelling that it stands for.
-KEYS = {name: (option, "") for name, option in _OPTIONS.items()} | {
-    spelling[2:].replace("-", "_"): (option, spelling)
-    for option in _OPTIONS.values()
-    for spelling in (*option.flags, *option.switches)
-    if spelling.startswith("--") and spelling[2:].replace("-", "_") != option.name
-}
+
+
+class _Kind:
+    """The keys of a file for one command. A channel may also set those that are its `own`."""
+
+    def __init__(self, command: str, listed: Sequence[Group], *own: str) -> None:
+        self.command, self.of_a_channel = command, {*_OF_A_CHANNEL, *own}
+        self.options = {"data": _DATA} | by_name(listed)
+        #: Every key, and the option's spelling that it stands for.
+        self.keys = {name: (option, "") for name, option in self.options.items()} | {
+            spelling[2:].replace("-", "_"): (option, spelling)
+            for option in self.options.values()
+            for spelling in (*option.flags, *option.switches)
+            if spelling.startswith("--") and spelling[2:].replace("-", "_") != option.name
+        }
+
+
+_SEARCH = _Kind("search", search.GROUPS)
+_LIMITS = _Kind(
+    "limits", limits.GROUPS, "signal", "signal_variation", "acceptance", "spurious_signal"
+)
+KEYS = _LIMITS.keys | _SEARCH.keys
+#: The keys that are no options, and stand at the top.
+STRUCTURE = ("format", "command", "channels", "signals")
 
 
 @command(
@@ -37,10 +53,10 @@ KEYS = {name: (option, "") for name, option in _OPTIONS.items()} | {
     groups.OUTPUT,
 )
 def run(settings: Settings, terminal: Terminal) -> None:
-    """Run the search that a TOML file describes.
+    """Run the search, or set the limits, that a TOML file describes.
 
-    Its keys are the options of `bumphunt search`, and its paths are relative to it. The options
-    below take the place of its keys.
+    Its keys are the options of `bumphunt search` or of `bumphunt limits`, and its paths are
+    relative to it. The options below take the place of its keys.
 
     \b
       data = "spectra.root:data"
@@ -48,14 +64,19 @@ def run(settings: Settings, terminal: Terminal) -> None:
       sqrt_s = 13000
       output = "result.root"
     """
+    from bumphunt.cli.run_limits import run_limits
     from bumphunt.cli.run_search import run_search
     from bumphunt.io.analysis import read_analysis
 
     path = str(settings.take("analysis"))
     table = read_analysis(path)
-    terminal.options, terminal.keys = _OPTIONS, True
+    folder = str(PurePath(path).parent) if PurePath(path).parent.parts else ""
+    terminal.keys = True
     try:
-        shared, channels = _settings(table, path, settings.given)
+        kind = _kind_of(table)
+        terminal.options = kind.options
+        signals = _signals(table, folder) if kind is _LIMITS else []
+        shared, channels = _settings(table, folder, settings.given, kind)
     except InputError as error:
         raise InputError(f"In `{path}`: {error}") from error
     terminal.warn(
@@ -63,15 +84,58 @@ def run(settings: Settings, terminal: Terminal) -> None:
         for name in shared.given
         if channels and all(name in channel.given for channel in channels)
     )
-    run_search(shared, terminal, channels)
+    if kind is _LIMITS:
+        run_limits(shared, terminal, channels, signals)
+    else:
+        run_search(shared, terminal, channels)
+
+
+def _kind_of(table: dict[str, Any]) -> _Kind:
+    """What `command` says; or else limits, if the file has a key that only they have."""
+    if "command" in table:
+        named = one_of("command", table.pop("command"), ["search", "limits"])
+        return _LIMITS if named == "limits" else _SEARCH
+    listed = table.get("channels")
+    tables = [table, *(listed if isinstance(listed, list) else [])]
+    keys = {_spelt(key) for each in tables if isinstance(each, dict) for key in each}
+    return _LIMITS if keys & {"signals", *_LIMITS.keys} - {*_SEARCH.keys} else _SEARCH
+
+
+def _signals(table: dict[str, Any], folder: str) -> list[Settings]:
+    signals = []
+    for number, own in enumerate(_tables(table, "signals") or [], start=1):
+        try:
+            given = _given(own, folder, _LIMITS)
+            for name in given.keys() - {"name", *by_name([limits.SIGNAL])}:
+                raise InputError(
+                    f"`{name}` belongs to the whole analysis. Move it above the first [[signals]]."
+                )
+            if not given.get("signal"):
+                raise InputError(
+                    'There is no `signal`. Add one, as in signal = "f.root:qq_{mass}".'
+                )
+        except InputError as error:
+            raise InputError(f"signal {number}: {error}") from error
+        signals.append(Settings(given, _LIMITS.options))
+    return signals
+
+
+def _tables(table: dict[str, Any], key: str) -> list[dict[str, Any]] | None:
+    listed = table.pop(key, None)
+    if listed is None or (
+        isinstance(listed, list) and listed and all(isinstance(each, dict) for each in listed)
+    ):
+        return listed
+    raise InputError(f"Each of the `{key}` is a table, under a line [[{key}]] of its own.")
 
 
 def _settings(
-    table: dict[str, Any], path: str, overrides: Mapping[str, Any]
+    table: dict[str, Any], folder: str, overrides: Mapping[str, Any], kind: _Kind
 ) -> tuple[Settings, list[Settings]]:
-    folder = str(PurePath(path).parent) if PurePath(path).parent.parts else ""
-    listed = table.pop("channels", None)
-    given = _given(table, folder)
+    listed = _tables(table, "channels")
+    given = _given(table, folder, kind)
+    for name in overrides.keys() - {"analysis", *kind.options}:
+        raise InputError(f"`bumphunt {kind.command}` has no option --{name}.")
     if "scheduler" in given:
         # A scheduler can have its clients run code, and a colleague's file must not.
         raise InputError("A file cannot choose the cluster. Give --scheduler=ADDRESS to `run`.")
@@ -80,17 +144,15 @@ def _settings(
     if str(overrides.get("toys", "")).lower() not in ("", str(given.get("toys", "auto")).lower()):
         replaced += ["precision", "budget", "credibility"]
     given = {name: value for name, value in given.items() if name not in replaced}
-    shared = Settings(given | dict(overrides), _OPTIONS)
+    shared = Settings(given | dict(overrides), kind.options)
     if listed is None:
         if not given.get("data"):
             raise InputError('There is no `data`. Add one, as in data = "spectra.root:mjj".')
         return shared, []
-    if not (isinstance(listed, list) and listed and all(isinstance(c, dict) for c in listed)):
-        raise InputError("Each of the `channels` is a table, under a line [[channels]] of its own.")
     channels = []
     for number, own in enumerate(listed, start=1):
         try:
-            channels.append(_channel(_given(own, folder), shared))
+            channels.append(_channel(_given(own, folder, kind), shared, kind))
         except InputError as error:
             raise InputError(f"channel {number}: {error}") from error
     for name in "data", "name", "background", "fit", "signal", "template":
@@ -100,13 +162,13 @@ def _settings(
     return shared, channels
 
 
-def _channel(given: dict[str, Any], shared: Settings) -> Settings:
+def _channel(given: dict[str, Any], shared: Settings, kind: _Kind) -> Settings:
     for name in given:
-        if name not in _OF_A_CHANNEL:
+        if name not in kind.of_a_channel:
             raise InputError(
                 f"`{name}` belongs to the whole analysis. Move it above the first [[channels]]."
             )
-    channel = Settings(given, _OPTIONS, shared)
+    channel = Settings(given, kind.options, shared)
     if not channel.peek("data"):
         raise InputError('There is no `data`. Add one, as in data = "spectra.root:mjj".')
     if len(channel.take("name", [""])) != 1:
@@ -114,21 +176,30 @@ def _channel(given: dict[str, Any], shared: Settings) -> Settings:
     return channel
 
 
-def _given(table: Mapping[str, Any], folder: str) -> dict[str, Any]:
+def _spelt(key: str) -> str:
+    return key.strip().lower().removeprefix("--").replace("-", "_")
+
+
+def _given(table: Mapping[str, Any], folder: str, kind: _Kind) -> dict[str, Any]:
     given: dict[str, Any] = {}
     keys: dict[str, str] = {}
     for key, value in table.items():
-        known = key.strip().lower().removeprefix("--").replace("-", "_")
-        if known not in KEYS:
-            if known in ("format", "channels"):
+        known = _spelt(key)
+        if known not in kind.keys:
+            if known in KEYS or (key == "signals" and kind is _SEARCH):
+                raise InputError(
+                    f"`{key}` is no key of `bumphunt {kind.command}`, which this file describes. "
+                    "Give a search and its limits a file each."
+                )
+            if known in STRUCTURE:
                 raise InputError(f"`{key}` must be spelt `{known}`, and stand at the top.")
-            hint = nearest(known, [*KEYS, "format", "channels"])
+            hint = nearest(known, [*KEYS, *STRUCTURE])
             flat = " Keys stand at the top, in no table." * (isinstance(value, dict) and not hint)
             raise InputError(
                 f"There is no key `{key}`.{hint}{flat} "
-                "The keys are the options that `bumphunt search --help` lists."
+                f"The keys are the options that `bumphunt {kind.command} --help` lists."
             )
-        option, spelling = KEYS[known]
+        option, spelling = kind.keys[known]
         meant = option.switches.get(spelling, value)
         if spelling in option.switches and not values.flag(f"`{key}`", value):
             if meant is not False:

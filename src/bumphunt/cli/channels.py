@@ -24,15 +24,15 @@ _ONE_EACH = {
 }
 
 
-def one_for_each_data(settings: Settings, inputs: Inputs) -> list[Settings]:
-    """Deal the repeated options out among the spectra."""
+def one_for_each_data(settings: Settings, inputs: Inputs, but: str = "") -> list[Settings]:
+    """Deal the repeated options out among the spectra, `but` for one."""
     data = settings.peek("data")
     if len(data) == 1:
         return [settings]
     dealt = {
         name: one_each(settings, name, len(data), "spectra", shared=shared)
         for name, shared in _ONE_EACH.items()
-        if len(settings.peek(name, [])) > shared
+        if name != but and len(settings.peek(name, [])) > shared
     }
     for name in dealt:
         del settings.given[name]

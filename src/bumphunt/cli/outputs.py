@@ -40,6 +40,15 @@ def check_outputs(settings: Settings, read: Sequence[str], *names: str) -> None:
                 raise InputError(f"A figure would replace `{path}`. Give that file another name.")
 
 
+def kept_on_interruption(settings: Settings) -> str:
+    if "checkpoint" not in settings:
+        return "Nothing was written. With --checkpoint FILE, a run can go on after a stop."
+    return (
+        f"The toys done so far are kept in {settings.peek('checkpoint')}, and the same command "
+        "goes on from them."
+    )
+
+
 class Figures:
     """What the figure options ask for. Without `plots` they ask for nothing."""
 

@@ -9,7 +9,7 @@ from bumphunt.cli.choices import test_of, toys_of
 from bumphunt.cli.cluster import workers_of
 from bumphunt.cli.inputs import Inputs, files_read
 from bumphunt.cli.options import Settings
-from bumphunt.cli.outputs import Figures, check_outputs
+from bumphunt.cli.outputs import Figures, check_outputs, kept_on_interruption
 from bumphunt.cli.terminal import Terminal
 from bumphunt.errors import RunError
 from bumphunt.results.result import Result
@@ -52,7 +52,7 @@ def run_search(settings: Settings, terminal: Terminal, channels: Sequence[Settin
                 for channel in waiting
             ]
             figures.check(filled)
-            terminal.kept = _kept(settings)
+            terminal.kept = kept_on_interruption(settings)
             may_need = (toys.budget or _SLOW_BUDGET) if isinstance(toys, Auto) else 0
             with terminal.compiling(), terminal.progress("toys", may_need) as progress:
                 result = search(filled, **options, workers=workers, progress=progress)
@@ -69,15 +69,6 @@ def _usual_contours(signals: Sequence[Signal], settings: Settings) -> list[tuple
         return []
     held = {"mean", "events"} if len(signals) == 1 else {"mean"}
     return [] if held & set(signals[0].parameters) else [("mean", "events")]
-
-
-def _kept(settings: Settings) -> str:
-    if "checkpoint" not in settings:
-        return "Nothing was written. With --checkpoint FILE, a search can go on after a stop."
-    return (
-        f"The toys done so far are kept in {settings.peek('checkpoint')}, and the same command "
-        "goes on from them."
-    )
 
 
 def _deliver(result: Result, settings: Settings, figures: Figures, terminal: Terminal) -> None:

@@ -68,9 +68,9 @@ _LOCATION = Group("Location", (
 _INJECTION = Group("Injection", (_INJECTED, _SIZES, _trials(200)))
 _SPURIOUS = Group("Spurious signal", (
     _signal("The shape whose yield is fitted, with its width: gaussian:sigma=3%, or a source."),
-    Option("means", _numbers, "X,X,...",
-           "The positions; by default the signal's own, or bin centres across the range.",
-           once=True),
+    Option("means", values.masses, "X,X,...",
+           "The positions, also as LOW:HIGH:STEP or --masses; by default the signal's own, or bin "
+           "centres across the range.", spellings=("--means", "--masses"), once=True),
 ))
 _BANFF = Group("Challenge", (
     Option("simulate", values.whole(1), "N",

@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeAlias
 
-from bumphunt.errors import InputError, number_between, one_of, whole_number
+from bumphunt.errors import InputError, number_between, one_of, relative_error, whole_number
 
 Kind: TypeAlias = Callable[[str, Any], Any]
 
@@ -213,3 +213,32 @@ def signal(name: str, value: Any) -> str:
         )
         value = f"{shape}:{listed}" if listed else shape
     return value if names_shape(place(name, value)) else Place(value)
+
+
+def two_shapes(name: str, value: Any) -> tuple[str | None, ...]:
+    if not isinstance(value, list) or len(value) not in (1, 2):
+        refuse(name, value, 'a list of pairs of shapes, as in [["f.root:up", "f.root:down"]]')
+    return tuple(or_dash(signal)(name, part) for part in [*value, "-"][:2])
+
+
+def fraction(name: str, value: Any) -> float:
+    return relative_error(name.strip("`"), value)
+
+
+def masses(name: str, value: Any) -> list[float]:
+    from bumphunt.spectrum.masses import as_masses
+
+    return as_masses(name.strip("`"), value)
+
+
+def table(name: str, value: Any) -> Place | dict[float, float]:
+    """A source; or, in an analysis file, the values by mass."""
+    if isinstance(value, dict):
+        return {number()(name, mass): number()(name, item) for mass, item in value.items()}
+    return place(name, value)
+
+
+def number_or_table(name: str, value: Any) -> float | Place | dict[float, float]:
+    if isinstance(value, str) and is_number(_as_number(value.removesuffix("%"))):
+        return float(number()(name, value.removesuffix("%"))) / (100 if value.endswith("%") else 1)
+    return table(name, value) if isinstance(value, str | dict) else float(number()(name, value))

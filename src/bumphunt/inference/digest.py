@@ -67,6 +67,12 @@ def search_digest(
     return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()
 
 
+def background_options(background: Background) -> dict[str, Any]:
+    """Those that a digest covers, without the names of sources, which may move."""
+    options = _options(background)
+    return options | {key: len(options[key]) for key in ("shifts", "variations") if key in options}
+
+
 def _null_hypothesis(h0: Mapping[str, Any]) -> dict[str, Any]:
     uncertainty = h0["uncertainty"] and {key: h0["uncertainty"][key] for key in _UNCERTAINTY}
     return {"seed": h0["seed"], "uncertainty": uncertainty}

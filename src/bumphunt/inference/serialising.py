@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from bumphunt.spectrum.histogram import Spectrum
+from bumphunt.spectrum.masses import MassTable
+from bumphunt.spectrum.signals import Signal
 
 _LIBRARIES = ("bumphunt", "numpy", "scipy", "numba", "iminuit", "boost-histogram", "uproot")
 
@@ -35,10 +37,34 @@ def versions() -> Mapping[str, str]:
 
 def describe_input(spectrum: Spectrum) -> dict[str, Any]:
     """Where a histogram came from, and a digest by which to tell whether it has changed."""
+    digest = _sha256(*spectrum.edges, np.nan_to_num(spectrum.values))
+    return {"source": spectrum.source, "events": spectrum.events, "sha256": digest}
+
+
+def describe_signal(signal: Signal) -> dict[str, Any]:
+    """The same for a signal. A formula has no source."""
+    arrays: list[Any] = [[value for _, value in sorted(signal.parameters.items())]]
+    arrays.append([*signal.shape.encode(), signal._relative])
+    if signal._histogram:
+        arrays += [*signal._histogram.edges, signal._histogram.values]
+    if signal._masses:
+        arrays += [signal._masses.masses, *signal._masses.ratios, *signal._masses.cumulative]
+    source = signal._histogram.source if signal._histogram else signal._source
+    return {"source": source, "events": None, "sha256": _sha256(*arrays)}
+
+
+def describe_table(table: MassTable | float) -> dict[str, Any] | None:
+    """The same for a table against mass, and None for a number."""
+    if not isinstance(table, MassTable):
+        return None
+    return {"source": table.name, "events": None, "sha256": _sha256(table.masses, table.values)}
+
+
+def _sha256(*arrays: Any) -> str:
     digest = hashlib.sha256()
-    for array in (*spectrum.edges, np.nan_to_num(spectrum.values)):
+    for array in arrays:
         digest.update(np.ascontiguousarray(array, "<f8").tobytes())
-    return {"source": spectrum.source, "events": spectrum.events, "sha256": digest.hexdigest()}
+    return digest.hexdigest()
 
 
 def describe_data(data: Spectrum) -> dict[str, Any]:

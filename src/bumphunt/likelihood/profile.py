@@ -28,6 +28,8 @@ from bumphunt.likelihood.signal_model import SignalModel
 _CHUNK = 100_000
 #: Keeps the square of a mean's reciprocal within float64.
 _LEAST = 1e-140
+#: A negative signal leaves a cell at least this part of its background.
+LEFT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +96,8 @@ class Likelihood:
             self.constraints += signal.constraints
         self.size = len(self.names)
         self.penalty = Penalty(self.constraints)
+        #: The coordinates whose constraints are measurements.
+        self.measured = np.flatnonzero([each.measured for each in self.constraints])
         index = np.arange(self.size) - self.background_size
         self._positive = (index >= 0) & (index < (signal.yields if signal else 0))
         variances = [
@@ -150,15 +154,20 @@ class Likelihood:
                 mean[fits] = self._parts(some, point[fits])[0]
         return Solution(point.T.copy(), losses, mean.T.copy())
 
-    def fit_background(self, spectra: Spectra) -> Solution:
-        """Fit every column with no signal. A function that is free starts from its own fit."""
-        columns = np.arange(spectra.counts.shape[1])
-        alone = Likelihood(self.functions, None, self.cells)
-        start = np.zeros((alone.size, len(columns)))
+    def start(self, counts: Floats, columns: Ints) -> Floats:
+        """The backgrounds' coordinates, with each function that is free at its own fit."""
+        start = np.zeros((self.background_size, len(columns)))
         for function, span, index in zip(self.functions, self.spans, self.indices, strict=True):
             if function.size and not any(each.measured for each in function.constraints):
-                own = function.fit(spectra.counts[self.cells[span]], Request(columns))
+                own = function.fit(counts[self.cells[span]], Request(columns))
                 start[index] = np.where(np.isfinite(own.loss), own.theta, 0)
+        return start
+
+    def fit_background(self, spectra: Spectra) -> Solution:
+        """Fit every column with no signal."""
+        columns = np.arange(spectra.counts.shape[1])
+        alone = Likelihood(self.functions, None, self.cells)
+        start = self.start(spectra.counts, columns)
         if spectra.centres is not None:
             spectra = replace(spectra, centres=spectra.centres[: alone.size])
         found = alone.fit(spectra, columns, start=start)
@@ -186,6 +195,15 @@ class Likelihood:
         factors = np.ones(len(self.cells))
         factors[self._used] = 1.0 if used is None else used[0]
         return background[0], signal[0], factors
+
+    def expectation(
+        self, spectra: Spectra, columns: Ints, which: Ints, points: Floats
+    ) -> tuple[Floats, Floats]:
+        """What these fits expect in the live cells, and the factors of those."""
+        with np.errstate(all="ignore"):
+            background, signal, factors = self._parts(self._rows(spectra, columns, which), points.T)
+        mean = (background + signal)[:, self._used].T
+        return mean, np.ones_like(mean) if factors is None else factors.T
 
     def covariance(self, spectra: Spectra, point: Floats, which: int = 0) -> Floats:
         """For the first spectrum, at a minimum. It takes no account of a yield's bound at 0."""
@@ -272,6 +290,8 @@ class Likelihood:
         signal = np.zeros_like(background)
         if self.signal is not None:
             signal = self.signal.events(point[:, self.background_size :], rows.which)[:, self.cells]
+            if self.signal.signed:
+                background, signal, _ = _emptied(background, signal)
         factors = self._factors(rows, background[:, self._used], signal[:, self._used])
         if factors is not None:
             background[:, self._used] *= factors
@@ -291,6 +311,9 @@ class Likelihood:
         rows, used, k = all_rows.only(fits), self._used, self.background_size
         background, log_slopes = (each[..., used] for each in self.linearised(point))
         signal, slopes = (each[..., used] for each in self._signal(point, rows.which))
+        if self.signal is not None and self.signal.signed:
+            background, signal, empty = _emptied(background, signal)
+            slopes = slopes * ~empty[:, None]
         factors = self._factors(rows, background, signal)
         if factors is not None:
             background = background * factors
@@ -345,3 +368,9 @@ class Likelihood:
             pull[:, k:] = np.einsum("fac,fc->fa", slopes, miss)
             step = step + solve(pull)
         return step
+
+
+def _emptied(background: Floats, signal: Floats) -> tuple[Floats, Floats, Bools]:
+    """The two, but for the cells that a negative signal empties; and those cells."""
+    empty = background + signal < LEFT * background
+    return np.where(empty, LEFT * background, background), np.where(empty, 0, signal), empty

@@ -18,6 +18,8 @@ class SignalModel(ABC):
     constraints: tuple[Constraint, ...]
     #: This many parameters, the first ones, cannot be negative.
     yields: int
+    #: Whether it can take events away from a cell.
+    signed: bool = False
 
     @abstractmethod
     def linearised(self, values: Floats, which: Ints) -> tuple[Floats, Floats]:

@@ -58,6 +58,12 @@ def as_html(result: Summary) -> str:
     return f"<table>{''.join(cells)}</table>"
 
 
+def table(titles: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(titles, *rows, strict=True)]
+    for row in (titles, *rows):
+        yield "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
+
+
 def format_p(log_p: float, digits: int = 3) -> str:
     """A probability from its logarithm, however small."""
     if log_p > -700:

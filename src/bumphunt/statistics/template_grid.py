@@ -15,7 +15,7 @@ from bumphunt.spectrum.region import Region
 _MEAN_STEP, _WIDTH_STEP = 0.3333, 1.4
 
 
-def _positions(signal: signals.Signal, region: Region, limits: tuple[float, float]) -> Floats:
+def positions_of(signal: signals.Signal, region: Region, limits: tuple[float, float]) -> Floats:
     """Bin centres and edges, thinned to no closer than a third of the signal's least width."""
     edges, seen = region.edges[0], np.flatnonzero(~region.blind)
     positions = np.union1d((edges[seen] + edges[seen + 1]) / 2, edges[seen[seen > 0]])
@@ -64,7 +64,7 @@ def template_grid(
     points: list[dict[str, float]] = [{}]
     if signals.common_mean(sought) is None and any(map(signals.shape_names, sought)):
         limits = signals.mean_bounds(sought)
-        means = [_positions(*pair, limits) for pair in zip(sought, regions, strict=True)]
+        means = [positions_of(*pair, limits) for pair in zip(sought, regions, strict=True)]
         points = [{"mean": float(mean)} for mean in np.unique(np.concatenate(means))]
     if not points:
         signals.require_inside(sought[0], regions[0].edges, 0)

@@ -10,10 +10,11 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError, RunError
+from bumphunt.results.summary import table
 from bumphunt.studies.expected import Expectations, ExpectedSignal
 from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.sizes import round_steps
-from bumphunt.studies.study import Study, table, with_error
+from bumphunt.studies.study import Study, with_error
 from bumphunt.studies.trials import Trials, failures
 from bumphunt.studies.yields import fit_yield
 

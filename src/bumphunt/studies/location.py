@@ -9,8 +9,9 @@ import numpy as np
 
 from bumphunt.arrays import Floats, Ints
 from bumphunt.errors import InputError, RunError
+from bumphunt.results.summary import table
 from bumphunt.studies.runner import TrialRunner
-from bumphunt.studies.study import Study, table
+from bumphunt.studies.study import Study
 from bumphunt.studies.trials import Trials, failures
 from bumphunt.toys.experiment import Experiment
 from bumphunt.toys.pvalue import binomial_interval

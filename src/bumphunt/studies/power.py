@@ -12,10 +12,11 @@ import numpy as np
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError, RunError, number_between, one_of, whole_number
 from bumphunt.likelihood.normal import significance
+from bumphunt.results.summary import table
 from bumphunt.statistics.test import tie_threshold
 from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.sizes import NeededSignal, needed, round_steps
-from bumphunt.studies.study import Study, table, with_error
+from bumphunt.studies.study import Study, with_error
 from bumphunt.studies.trials import Trials, failures
 from bumphunt.toys.experiment import Experiment
 from bumphunt.toys.plain import MOST_TOYS, Plain, Toys

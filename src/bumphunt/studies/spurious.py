@@ -15,11 +15,12 @@ from bumphunt.errors import InputError, RunError
 from bumphunt.inference.channel import make_hypothesis
 from bumphunt.inference.signal_fit import SignalFit
 from bumphunt.likelihood.minuit import jacobian
+from bumphunt.results.summary import table
 from bumphunt.spectrum import signals
 from bumphunt.statistics.goodness import Chi2
 from bumphunt.studies.runner import TrialRunner
 from bumphunt.studies.sizes import given_values
-from bumphunt.studies.study import Study, table
+from bumphunt.studies.study import Study
 from bumphunt.studies.truth import Truth
 from bumphunt.studies.yields import fit_yield
 

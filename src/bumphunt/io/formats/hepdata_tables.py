@@ -164,3 +164,14 @@ def _coordinate(path: str, variable: Mapping) -> Coordinate:
             )
         ends.append(pair)
     return Coordinate(label, *np.array(ends, dtype=np.float64).reshape(-1, 2).T)
+
+
+def variables_of(path: str, table: Mapping) -> list[tuple[str, list[float | None]]]:
+    """Return the name and the values of each variable of a table of points, not of bins."""
+    found = []
+    for kind in "independent_variables", "dependent_variables":
+        for variable in entries(table, kind, f"`{path}`"):
+            name = _with_units(variable.get("header"))
+            rows = enumerate(entries(variable, "values", f"`{name}` in `{path}`"), 1)
+            found.append((name, [_value(row, f"Row {n} of `{path}`") for n, row in rows]))
+    return found

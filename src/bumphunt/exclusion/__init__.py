@@ -1,0 +1,1 @@
+"""Upper limits by CLs: how large can a signal be?"""

@@ -1,0 +1,143 @@
+"""Limits over masses and signals: the formulae at every mass, then toys where they are needed."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from bumphunt.arrays import Floats
+from bumphunt.background.hypothesis import Hypothesis
+from bumphunt.errors import InputError
+from bumphunt.exclusion.asymptotic import asymptotic_limits, events_under
+from bumphunt.exclusion.binned_curve import AtMass, BinnedCurve, Mismatch
+from bumphunt.exclusion.toys import AUTO_TOYS, NoLimit, toy_limit
+from bumphunt.likelihood.model import Model
+from bumphunt.parallel import Progress, Workers, in_order
+from bumphunt.toys.experiment import Job
+from bumphunt.toys.runner import Runner
+
+#: With fewer events under the signal, the formulae are over 2% off in a counting experiment.
+FEW_EVENTS = 60
+#: The masses times the cells that are fitted at once.
+_BATCH = 4000
+
+
+@dataclass(eq=False)
+class Outcome:
+    """What is known so far of one signal at one mass. Limits are in events, and NaN if absent."""
+
+    curve: BinnedCurve
+    mass: float
+    signal: AtMass | None = None
+    #: Why there is no limit.
+    failed: str | None = None
+    observed: float = math.nan
+    error: float = math.nan
+    expected: Floats = field(default_factory=lambda: np.full(5, np.nan))
+    log_p: float = math.nan
+    #: Whether the events are too few for the formulae, and whether toys were taken.
+    few: bool = False
+    by_toys: bool = False
+    toys: int = 0
+    failed_toys: int = 0
+
+
+def outcomes_of(curve: BinnedCurve) -> list[Outcome]:
+    """One for each mass, with its signal or with the reason why it has none."""
+    outcomes = [Outcome(curve, mass) for mass in curve.masses]
+    for outcome in outcomes:
+        try:
+            outcome.signal = curve.at(outcome.mass)
+        except Mismatch as error:
+            raise InputError(str(error)) from None
+        except InputError as error:
+            outcome.failed = str(error)
+    return outcomes
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    models: Sequence[Model]
+    #: The cells of all channels.
+    counts: Floats
+    alpha: float
+    observe: bool
+
+    @classmethod
+    def of(cls, hypotheses: Sequence[Hypothesis], alpha: float, observe: bool) -> "Scan":
+        counts = np.concatenate([each.counts for each in hypotheses])
+        return cls([each.model for each in hypotheses], counts, alpha, observe)
+
+    def by_formulae(self, outcomes: Sequence[Outcome], workers: Workers) -> None:
+        """Fill in these outcomes, which are of one curve."""
+        usable = [outcome for outcome in outcomes if outcome.signal]
+        size = max(1, _BATCH // len(self.counts))
+        batches = [usable[first : first + size] for first in range(0, len(usable), size)]
+        with closing(in_order(self._rows, batches, workers if batches[1:] else 1)) as tables:
+            for batch, table in zip(batches, tables, strict=True):
+                for outcome, (observed, log_p, under, *expected) in zip(batch, table, strict=True):
+                    outcome.observed, outcome.expected = observed, np.array(expected)
+                    outcome.log_p, outcome.few = log_p, bool(under < FEW_EVENTS)
+                    outcome.failed = self._failure(outcome)
+
+    def _rows(self, batch: Sequence[Outcome]) -> Floats:
+        from scipy.special import log_ndtr
+
+        signal = batch[0].curve.signal_model([each.signal for each in batch if each.signal])
+        found = asymptotic_limits(self.models, signal, self.counts, self.alpha, self.observe)
+        under = list(map(events_under, signal.nominal, found.asimov.counts.T, found.expected[:, 2]))
+        return np.column_stack(
+            [found.observed, log_ndtr(-np.sqrt(found.q0)), under, found.expected]
+        )
+
+    def _failure(self, outcome: Outcome) -> str | None:
+        if np.isfinite(outcome.expected).all() and math.isfinite(outcome.observed) == self.observe:
+            return None
+        if math.isnan(outcome.log_p):
+            return "The fit of signal and background failed. Try a simpler background."
+        return (
+            "No signal is large enough to be excluded, or its fits fail. Can the background take "
+            "the signal's shape, or is the signal's uncertainty too large?"
+        )
+
+    def by_toys(
+        self, outcomes: Sequence[Outcome], toys: int | None, seed: int, running: Runner
+    ) -> None:
+        """Replace these outcomes' numbers. Every mass has the same seed, for a smooth curve."""
+        tally = _Tally(running.progress, [toys or AUTO_TOYS] * len(outcomes))
+        for i, outcome in enumerate(outcomes):
+            assert outcome.signal is not None
+            signal = outcome.curve.signal_model([outcome.signal])
+            found = asymptotic_limits(self.models, signal, self.counts, self.alpha, self.observe)
+            runner = Runner(running.workers, partial(tally.advance, i), running.journal)
+            extend = partial(_extend, runner, f"{outcome.curve.curve.name} {outcome.mass!r}")
+            outcome.by_toys = True
+            try:
+                limit = toy_limit(self.models, found, self.alpha, toys, seed, extend)
+            except NoLimit as error:
+                outcome.failed = str(error)
+                continue
+            outcome.observed, outcome.error = limit.observed, limit.error
+            outcome.expected, outcome.log_p = limit.expected, limit.log_p
+            outcome.toys, outcome.failed_toys = limit.toys, limit.failed
+
+
+def _extend(runner: Runner, point: str, stage: str, job: Job, total: int) -> Floats:
+    return runner.extend(hashlib.sha256(f"{point} {stage}".encode()).hexdigest()[:16], job, total)
+
+
+@dataclass(eq=False)
+class _Tally:
+    """The progress of all masses, from that of the one under way."""
+
+    progress: Progress | None
+    planned: list[int]
+
+    def advance(self, index: int, done: int, total: int | None) -> None:
+        self.planned[index] = total or done
+        if self.progress:
+            self.progress(sum(self.planned[:index]) + done, sum(self.planned))

@@ -1,0 +1,108 @@
+"""Upper limits. As for a search, the JSON record is the one truth, and the rest a view of it."""
+
+import copy
+import html
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from bumphunt.arrays import Floats
+from bumphunt.results.limits_summary import as_text
+from bumphunt.results.reports import LocalP
+
+
+@dataclass(frozen=True)
+class CrossSection:
+    """A point's limits in pb. Without an acceptance, they are of cross-section times acceptance."""
+
+    observed: float | None
+    expected: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class LimitPoint:
+    """The limits on one signal at one mass, in events of the whole signal, in the range or not.
+
+    `expected` is five numbers, from -2 to +2 standard deviations. `method` is ``"asymptotic"`` or
+    ``"toys"``, and `error` is that of `observed` from the toys. `local` is the p-value of an excess
+    of this signal, and a half where there is none. A mass that `failed` has the reason there, and
+    no numbers.
+    """
+
+    mass: float
+    signal: str
+    method: str
+    observed: float | None
+    expected: tuple[float, ...] | None
+    error: float | None
+    cross_section: CrossSection | None
+    local: LocalP | None
+    toys: int
+    failed_toys: int
+    failed: str | None
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    """The mass intervals in which a theory lies above a signal's limit, and the theory in pb."""
+
+    theory: str
+    signal: str
+    observed: tuple[tuple[float, float], ...] | None
+    expected: tuple[tuple[float, float], ...]
+    masses: tuple[float, ...]
+    cross_section: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Limits:
+    """What `limits` returns. Printing it gives a table."""
+
+    _record: Mapping[str, Any]
+    #: The model at each mass, which has too many numbers for the record.
+    _arrays: Mapping[str, Floats] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything that ``--json`` prints, as strict JSON types."""
+        return copy.deepcopy(dict(self._record))
+
+    @property
+    def cl(self) -> float:
+        return float(self._record["cl"])
+
+    @property
+    def points(self) -> tuple[LimitPoint, ...]:
+        """One for each signal and mass, by signal and then by rising mass."""
+        return tuple(map(_point, self._record["points"]))
+
+    @property
+    def excluded(self) -> tuple[Exclusion, ...]:
+        """One for each signal and theory."""
+        return tuple(Exclusion(**_frozen(each)) for each in self._record["excluded"])
+
+    @property
+    def seed(self) -> int:
+        return int(self._record["seed"])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(self._record["warnings"])
+
+    def __repr__(self) -> str:
+        return "\n".join([as_text(self._record), *(f"warning: {text}" for text in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def _point(record: Mapping[str, Any]) -> LimitPoint:
+    point = _frozen(record)
+    point["cross_section"] = point["cross_section"] and CrossSection(**point["cross_section"])
+    point["local"] = point["local"] and LocalP(**point["local"])
+    return LimitPoint(**point)
+
+
+def _frozen(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _frozen(item) for key, item in value.items()}
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
