@@ -193,7 +193,7 @@ def _channels(data: Any, background: Any, options: dict[str, Any]) -> list[Chann
         return listed
     if not several or not data or all(isinstance(each, int | float) for each in data):
         return [Channel(data, background, **options)]
-    if isinstance(background, Background) and not isinstance(background, Given):
+    if isinstance(background, Background | None) and not isinstance(background, Given):
         background = [background] * len(data)
     if (
         not isinstance(background, list | tuple)

@@ -3,14 +3,17 @@
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bumphunt.arrays import Bools, Floats
-from bumphunt.background import functions, selection, sliding
+from bumphunt.arrays import Bools, Floats, Ints
+from bumphunt.background import functions, selection, sliding, smooth
 from bumphunt.background.atlas import Judge, Step, omit_as_atlas
+from bumphunt.background.bump_range import with_tails
+from bumphunt.background.each import OmitEach
 from bumphunt.background.given import Fixed
 from bumphunt.background.hypothesis import Background, BinnedBackground, Hypothesis
 from bumphunt.background.omission import OmitBump, OmitNone, OmitPaper
@@ -20,9 +23,12 @@ from bumphunt.likelihood.model import Density, Model, Request
 from bumphunt.spectrum.alignment import last_edge_to
 from bumphunt.spectrum.histogram import Spectrum, capital
 from bumphunt.spectrum.region import Limits, Region, select
-from bumphunt.statistics.bumphunter import BumpHunter
+from bumphunt.spectrum.resolution import Resolution
+from bumphunt.statistics.bumphunter import SIGNS, BumpHunter
 
-OMISSIONS = ("bump", "none", "paper", "atlas")
+OMISSIONS = ("each", "bump", "none", "paper", "atlas")
+#: Under `each`, the result's background leaves out a bump whose t is above this, or 3.7σ.
+_STRIKING = 9.0
 
 
 class _Default(str):
@@ -42,6 +48,7 @@ class Fit(Background):
     Parameters
     ----------
     model
+        ``"smooth"``, which needs no function. Or else a function:
         ``"dijet3"`` to ``"dijet6"``, ``"ua2"``, ``"modexp"``, ``"exponential"``, ``"exppoly2"`` to
         ``"exppoly6"``; a formula in `m`, such as ``"p0*m^-p1"``; or a function
         ``f(m, p0, p1, ...)``. Each is a density, which is integrated over each bin. A list of them,
@@ -49,9 +56,10 @@ class Fit(Background):
     sqrt_s
         The collision energy in the axis's units. With it, a formula's `x` is m/√s.
     omit
-        What the fit leaves out. ``"bump"``: the scan's best window, if it is striking and can be
-        interpolated across. ``"none"``. ``"paper"``: the rule of §2.1.1. ``"atlas"``: ATLAS's
-        procedure, which does not refit toys.
+        What the fit leaves out. ``"each"``, the default for ``"smooth"``: every window is judged
+        against the fit without it, and that fit's uncertainty. ``"bump"``: the scan's best window,
+        if it is striking and can be interpolated across. ``"none"``. ``"paper"``: the rule of
+        §2.1.1. ``"atlas"``: ATLAS's procedure, which does not refit toys.
     refit
         False compares toys with the fit to the data, which gives a p-value that is not calibrated.
     sliding
@@ -62,6 +70,9 @@ class Fit(Background):
         The p-value below which the next function in the list is taken.
     start
         Starting values for your own function, by name, if those that are found will not do.
+    resolution
+        The σ of a narrow signal, as for `BumpHunter`, whose own is the default. A smooth background
+        stays stiff across 6σ.
     """
 
     model: Any
@@ -73,6 +84,8 @@ class Fit(Background):
     select: str | None = None
     select_p: float = 0.05
     start: Mapping[str, float] | None = None
+    resolution: float | str | None = None
+    #: The functions to fit, of which a smooth background has none.
     _models: tuple[Density, ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -87,12 +100,27 @@ class Fit(Background):
                 "`start` maps the parameters of your own function to numbers. The named "
                 "functions find their own."
             )
+        if any(isinstance(m, str) and m.strip().lower() == smooth.NAME for m in listed):
+            self._make_smooth(listed)
+            listed = []
+        elif self.resolution is not None:
+            raise InputError(
+                "A fit's `resolution` is for the smooth background. With a function, give it to "
+                "the BumpHunter."
+            )
+        elif not listed:
+            raise InputError("`model` names no function. Give one, such as dijet4.")
         made = tuple(functions.as_model(model, sqrt_s, self.start or {}) for model in listed)
-        if not made or any(len(a.names) >= len(b.names) for a, b in itertools.pairwise(made)):
+        if any(len(a.names) >= len(b.names) for a, b in itertools.pairwise(made)):
             raise InputError("List the functions to choose among by rising number of parameters.")
-        if len(made) == 1 and self.select is not None:
+        if len(made) <= 1 and self.select is not None:
             raise InputError("`select` needs several functions, as in dijet3,dijet4,dijet5.")
         omit = one_of("omit", self.omit, OMISSIONS)
+        if omit == "each" and not self.refit:
+            raise InputError(
+                "With `omit` each, every toy is judged by its own fits, so `refit` cannot be off. "
+                "Turn it on, or choose another rule."
+            )
         half_width = sliding.USUAL_HALF_WIDTH if self.sliding is True else self.sliding
         if (len(made) > 1) + bool(half_width) + (omit == "paper") > 1:
             raise InputError(
@@ -109,8 +137,19 @@ class Fit(Background):
             select_p=number_between("select_p", self.select_p, 0, 1),
         )
 
+    def _make_smooth(self, listed: Sequence[Any]) -> None:
+        if len(listed) > 1 or self.sliding or one_of("omit", self.omit, OMISSIONS) == "paper":
+            raise InputError(
+                "The smooth background chooses its own flexibility, so it cannot be combined with "
+                "other functions, a sliding fit or the paper's omission rule. Use it alone."
+            )
+        if isinstance(self.omit, _Default):
+            vars(self).update(omit=_Default("each"))
+        if self.resolution is not None:
+            vars(self).update(resolution=Resolution.of(self.resolution).spelt)
+
     def _settings(self) -> dict[str, Any]:
-        names = [model.name for model in self._models]
+        names = [model.name for model in self._models] or [smooth.NAME]
         options = ("sqrt_s", "omit", "refit", "sliding", "select", "select_p")
         start = {name: float(value) for name, value in (self.start or {}).items()}
         return {
@@ -119,6 +158,7 @@ class Fit(Background):
             **{option: getattr(self, option) for option in options},
             "omit": str(self.omit),
             "start": start or None,
+            **({"resolution": self.resolution} if self.resolution else {}),
         }
 
     def _prepare(self, data: Spectrum, limits: Sequence[Limits], blind: Bools) -> BinnedBackground:
@@ -142,6 +182,9 @@ class Fit(Background):
             )
         usual = (np.cumsum(filled) > 0) & (np.arange(len(filled)) < max(end, filled.argmax() + 1))
         region, warnings = select(data, [(low, high)], usual, blind)
+        if not self._models:
+            smooth.require_bins(region.live)
+            return _Fitting(self, region, warnings)
         largest = self._models[-1]
         if region.live.sum() <= len(largest.names):
             blinded = bool(region.blind.any())
@@ -163,8 +206,15 @@ class _Fitting(BinnedBackground):
     region: Region
     warnings: list[str]
 
-    def _model(self, counts: Floats) -> Model:
-        fit, bins = self.fit, (self.region.edges[0], self.region.live, counts)
+    def _model(self, counts: Floats, test: BumpHunter | None, grid: Ints | None = None) -> Model:
+        """On the bins, or on the wider cells that lie between the edges `grid`."""
+        fit, edges, live = self.fit, self.region.edges[0], self.region.live
+        if grid is not None:
+            edges, live, counts = edges[grid], live[grid[:-1]], np.add.reduceat(counts, grid[:-1])
+        bins = edges, live, counts
+        if not fit._models:
+            resolution = fit.resolution or (test and test.resolution)
+            return smooth.Smooth(*bins, Resolution.of(resolution) if resolution else None)
         largest, filled = fit._models[-1], np.count_nonzero(counts)
         if filled < len(largest.names):
             raise RunError(
@@ -189,16 +239,51 @@ class _Fitting(BinnedBackground):
             return OmitBump(self.region, model, scan)
         return OmitNone(self.region, model)
 
+    def _each(self, counts: Floats, test: BumpHunter) -> OmitEach:
+        model = self._model(counts, test)
+        reach = model.reach if isinstance(model, smooth.Smooth) else None
+        x = test._windows(self.region, reach).x
+        blind_ends = 1 + np.flatnonzero(np.diff(self.region.blind))
+        grid = np.unique(np.concatenate([x.low, x.high, blind_ends, [0, len(counts)]]))
+        return OmitEach(self.region, model, counts, grid, partial(self._model, counts, test), reach)
+
+    def _without_bump(self, counts: Floats, test: BumpHunter) -> tuple[OmitEach, Ints]:
+        """The estimator of `each`, and the bins of a striking bump with its tails.
+
+        Toys are drawn from the fit without those. The fit of everything bends toward a large peak,
+        and a flexible one would hand a part of the peak to every toy.
+        """
+        estimator, batch = self._each(counts, test), counts[:, None]
+        estimate = estimator.estimate(batch)
+        found = test._bind([estimator]).score([estimate])
+        if not found.t[0] > _STRIKING or found.bins is None or np.any(estimate.failed):
+            return estimator, np.zeros((2, 1), np.int64)
+        low, high = found.bins[:, 0].tolist()
+        sign = SIGNS[test.sign] or np.sign((batch - estimate.mean)[low:high].sum())
+        omitted = np.array(with_tails(estimator.model, counts, (low, high), sign))[:, None]
+        if omitted.any():
+            # A model is exact, and quick, near the counts that it was made for.
+            request = Request(np.zeros(1, np.int64), omitted)
+            mean = estimator.model.fit(batch, request).mean[:, 0] * self.region.live
+            nearer = self._each(np.where(request.used(self.region.live)[0], counts, mean), test)
+            if not np.any(nearer.estimate(batch).failed):
+                estimator = nearer
+        return estimator, omitted
+
     def hypothesis(self, counts: Floats, scan: BumpHunter | None, judge: Judge) -> Hypothesis:
-        model, warnings = self._model(counts), []
-        estimator = self._estimator(model, scan)
-        rule, steps = estimator.rule, list[Step]()
+        estimator: OmitNone | OmitEach
+        if self.fit.omit == "each":
+            usual = BumpHunter(resolution=self.fit.resolution)
+            estimator, omitted = self._without_bump(counts, scan or usual)
+        else:
+            estimator = self._estimator(self._model(counts, scan), scan)
+        model, rule, steps, warnings = estimator.model, estimator.rule, list[Step](), []
         if self.fit.omit == "atlas":
             bins, steps = omit_as_atlas(model, self.region, counts, judge)
             rule, omitted = "atlas", np.array(bins)[:, None]
         elif rule == "none":
             omitted = np.zeros((2, 1), np.int64)
-        else:
+        elif rule != "each":
             omitted = np.asarray(estimator.estimate(counts[:, None]).omitted)
         if rule != self.fit.omit and not isinstance(self.fit.omit, _Default):
             warnings.append(

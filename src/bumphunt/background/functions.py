@@ -73,7 +73,7 @@ def as_model(given: Any, sqrt_s: float | None, start: Mapping[str, float]) -> De
     """From a name, a formula or a callable."""
     if is_formula(given) or not is_name(given):
         return user_model(given, sqrt_s, start)
-    name = one_of("fit", given, NAMES)
+    name = one_of("fit", given, (*NAMES, "smooth"))
     if name in _OF_M:
         return _OF_M[name]
     if sqrt_s is None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bumphunt.arrays import Floats, Ints
+from bumphunt.likelihood.choice import Choice
 from bumphunt.likelihood.model import Alternative, Model, ParametricModel, Request
 from bumphunt.likelihood.newton import Solution
 from bumphunt.likelihood.parameters import finite
@@ -91,6 +92,19 @@ class Selection(Model):
             Alternative(function, price=np.where(choice == i, 0.0, np.inf))
             for i, function in enumerate(self.functions)
         ]
+
+    def as_choice(self) -> Choice:
+        """The same rule, as costs that each function must beat to be taken in its turn."""
+        from scipy.special import chdtri, fdtri
+
+        sizes = np.array([function.size for function in self.functions])
+        added, left = np.diff(sizes), np.maximum(self.live.sum() - sizes[1:] - 1, 1)
+        prices, factors = np.zeros(len(sizes)), np.ones(len(sizes))
+        if self.rule == "wilks":
+            prices[1:] = np.cumsum(chdtri(added, self.threshold))
+        else:
+            factors[1:] += fdtri(added, left, 1 - self.threshold) * added / left
+        return Choice(self.name, self.functions, prices.tolist(), True, factors.tolist())
 
     def table(self, counts: Floats, request: Request) -> tuple[Candidate, ...]:
         solutions, statistics, ps, choice = self._compare(counts, request)

@@ -1,5 +1,7 @@
 """The sliding-window fit: each bin's background comes from a fit to its neighbourhood."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats, Ints
@@ -7,6 +9,10 @@ from bumphunt.errors import InputError
 from bumphunt.likelihood.loglinear import LogLinearModel
 from bumphunt.likelihood.model import Alternative, Density, Model, ParametricModel, Request, loss
 from bumphunt.likelihood.newton import Design, Solution, solve_sliding
+from bumphunt.likelihood.ridge import whitened
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 USUAL_HALF_WIDTH = 13
 
@@ -51,6 +57,19 @@ class Sliding(Model):
             own = Request(request.columns, omit, request.neyman)
             errors[span][served] = function.errors(counts[span], own)[served]
         return errors
+
+    def influence(self, mean: Floats) -> "csr_array":
+        """Entry (i, j) is what an event in bin j adds to the fit in bin i, near these means."""
+        from scipy.sparse import csr_array
+
+        blocks = []
+        for i, (function, span) in enumerate(zip(self.functions, self.spans, strict=True)):
+            basis = whitened(*function.slopes(), mean[span]) * self.live[span]
+            blocks.append((basis * mean[span]).T[self.owner[span] == i] @ basis)
+        rows = np.vstack(blocks)
+        columns = self.owner[:, None] + np.arange(rows.shape[1])
+        starts = np.arange(len(rows) + 1) * rows.shape[1]
+        return csr_array((rows.ravel(), columns.ravel(), starts), shape=(len(rows), len(rows)))
 
     def fit(self, counts: Floats, request: Request) -> Solution:
         counts, omit = counts[:, request.columns], _omitted(request)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import fields
 from typing import Any
 
-from bumphunt.background import functions
+from bumphunt.background import functions, smooth
 from bumphunt.background.fit import Fit
 from bumphunt.background.given import Given
 from bumphunt.cli.inputs import Inputs
@@ -67,10 +67,11 @@ def toys_of(settings: Settings, default: str | int = "auto") -> Toys:
     return as_toys(_made(TOYS[given.lower()], settings))
 
 
-def fit_of(settings: Settings) -> Fit:
+def fit_of(settings: Settings, default: str | None = None) -> Fit:
+    given = settings.take("fit", [default]) if default else settings.require("fit")
     listed = [
         model.strip()
-        for item in settings.require("fit")
+        for item in given
         for model in (item.split(",") if all(map(functions.is_name, item.split(","))) else [item])
     ]
     if not listed:
@@ -78,6 +79,8 @@ def fit_of(settings: Settings) -> Fit:
     names = ["sqrt_s", "omit", "refit", "sliding", "start"] + ["select", "select_p"] * (
         len(listed) > 1
     )
+    if listed[0].lower() == smooth.NAME and "resolution" in settings.options:
+        names.append("resolution")
     fit = Fit(listed if listed[1:] else listed[0], **settings.pick(*names))
     if settings.peek("refit") and not fit.refit:
         raise InputError(f"`--refit` has no effect here: the {fit.omit} rule never refits toys.")
@@ -152,7 +155,6 @@ def one_each(
 def background_of(settings: Settings, inputs: Inputs) -> Given | Fit:
     """A channel's own choice between the two kinds goes before the shared one."""
     layer = settings.given if {"background", "fit"} & set(settings.given) else settings
-    if ("background" in layer) == ("fit" in layer):
-        both = ", not both" if "fit" in layer else ": a search needs a background"
-        raise InputError(f"Give `--background` or `--fit`{both}.")
-    return fit_of(settings) if "fit" in layer else given_of(settings, inputs)
+    if "background" in layer and "fit" in layer:
+        raise InputError("Give `--background` or `--fit`, not both.")
+    return given_of(settings, inputs) if "background" in layer else fit_of(settings, smooth.NAME)

@@ -71,12 +71,14 @@ GIVEN = Group("Given background", (
 
 FIT = Group("Fitted background", (
     Option("fit", values.word, "MODEL",
+           "smooth (the default), which needs no function; "
            "dijet3 to dijet6, ua2, modexp, exponential, exppoly2 to exppoly6, or a formula such "
            "as 'p0*m^-p1'. Several, as in dijet3,dijet4,dijet5, are chosen among.", repeats=True),
     Option("sqrt_s", values.number(0, _HUGE), "ENERGY",
            "The collision energy in the axis's units, which the dijet forms need."),
     Option("omit", values.word, "RULE",
-           "What the fit leaves out: bump (the default), none, paper or atlas.", needs=_FIT),
+           "What the fit leaves out: each window in turn (each, the default for smooth), bump (the "
+           "default for a function), none, paper or atlas.", needs=_FIT),
     switch("refit", "Fit every toy as the data were (the default), or compare it with the fit to "
            "the data.", off="--no-refit", needs=_FIT),
     Option("sliding", values.flag_or(values.whole(1)), "[N]",
@@ -98,6 +100,9 @@ TEST = Group("Test", (
            "The scan of paper, banff or atlas. The options below override it."),
     Option("widths", values.widths, "MIN:MAX",
            "The bins in a window; by default 1 to half of the range."),
+    Option("resolution", values.width, "SIGMA",
+           "The width of a narrow signal, as 3% or in the axis's units. Windows are 1 to 6 times "
+           "as wide, and a smooth background stays stiff across them."),
     Option("y_widths", values.widths, "MIN:MAX", "The same along a second axis."),
     Option("step", values.whole_or_word(1), "N|half",
            "How far a window moves: N bins (1 by default), or half its width."),

@@ -103,6 +103,13 @@ def distance(name: str, value: Any) -> float:
     return float(found) if found >= 0 else refuse(name, value, "0 or more, or any")
 
 
+def width(name: str, value: Any) -> float | str:
+    """A number in the axis's units, or a percentage."""
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return value.strip()
+    return float(number(0)(name, value))
+
+
 def expression(name: str, value: Any) -> str:
     return repr(value) if is_number(value) else text(name, value)
 

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bumphunt.arrays import Floats
+from bumphunt.background.fit import Fit
 from bumphunt.background.given import Fixed, Given
 from bumphunt.background.hypothesis import Background, BinnedBackground, Hypothesis
 from bumphunt.errors import InputError, whole_number
@@ -67,9 +68,7 @@ def is_factor(rebin: Rebin) -> bool:
 
 def as_background(background: Any) -> Background:
     if background is None:
-        raise InputError(
-            'A search needs a background: a histogram, or a fit such as Fit("dijet4").'
-        )
+        return Fit("smooth")
     return background if isinstance(background, Background) else Given(background)
 
 

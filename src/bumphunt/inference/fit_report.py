@@ -9,6 +9,7 @@ from bumphunt.errors import RunError
 from bumphunt.likelihood.minuit import minimise
 from bumphunt.likelihood.model import ParametricModel, Request, loss
 from bumphunt.likelihood.parameters import NamedMinimum, Parameter, unsettled
+from bumphunt.likelihood.ridge import RidgeModel
 from bumphunt.results.reports import FitReport
 
 #: A fit with a smaller goodness-of-fit p gets a warning.
@@ -28,7 +29,10 @@ def report_fit(
     function, span = model.function_at(batch, request, 0)
     parameters: dict[str, Parameter] = {}
     covariance, warnings, size = None, [], model.size
-    if span == slice(None):
+    used = request.used(model.live)[0]
+    if isinstance(function, RidgeModel):  # its parameters mean nothing to a user
+        size = round(function.freedom(hypothesis.mean * used))
+    elif span == slice(None):
         fitted, size = _migrad(function, batch, request), function.size
         parameters = {name: fitted.parameter(name) for name in function.names}
         covariance = fitted.covariance()
@@ -43,7 +47,6 @@ def report_fit(
                 "hardly determine. The fitted curve and the p-values still hold."
             )
 
-    used = request.used(model.live)[0]
     deviance, ndf = float(loss(counts, hypothesis.mean, used)), int(used.sum()) - size
     p = goodness(deviance, hypothesis.mean[used], size)
     if p < POOR:
@@ -51,7 +54,12 @@ def report_fit(
             "Unless a signal is the cause, the significance measures the function's failure. Try "
             "more parameters or another range."
         )
-        if explained:
+        if isinstance(function, RidgeModel):
+            advice = (
+                "The spectrum has sharper features than a smooth curve can follow, such as peaks, "
+                "steps or a turn-on. Search a range without those that are no signal."
+            )
+        elif explained:
             advice = "Another warning names a likely cause, which more parameters would only hide."
         warnings.insert(
             0,

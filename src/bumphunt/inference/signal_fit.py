@@ -214,7 +214,11 @@ class SignalFit:
         """The deviance, its degrees of freedom and its p, of all channels or of one."""
         likelihood, mean = self.likelihood, np.add(*self.parts(self.point))
         used, deviance = likelihood.live.copy(), likelihood.cost(self.spectra)(self.point)
-        free = [not each.precision for each in likelihood.constraints]
+        # A penalised parameter counts as free where the data tell more of it than its penalty.
+        free = [
+            not c.precision or (not c.measured and c.precision < 0.5)
+            for c in likelihood.constraints
+        ]
         owners = [*likelihood.names[: likelihood.background_size], *self.signal.floating]
         if channel is not None:
             used[:] = False
@@ -238,7 +242,10 @@ class SignalFit:
         if faint and channel is None:
             # With a yield of 0 every shape fits alike, so the likelihood is flat in the others.
             own |= {n: Parameter(own[n].value, None, None) for n in names if n in floating}
-        listed = floating[: self.likelihood.background_size]
+        pairs = zip(
+            floating, self.likelihood.constraints[: self.likelihood.background_size], strict=False
+        )
+        listed = [name for name, each in pairs if each.measured or not each.precision]
         wanted = wanted or [name for name in listed if " of channel " not in name]
         background = {name: self.parameter(name, channel) for name in wanted}
 

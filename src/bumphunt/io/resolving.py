@@ -38,7 +38,7 @@ def read_rebin(rebin: Rebin) -> Rebin:
 
 
 def read_background(background: Any) -> Background:
-    if isinstance(background, str) and background.lower() in NAMES:
+    if isinstance(background, str) and background.lower() in (*NAMES, "smooth"):
         raise InputError(f'`{background}` is a function, not a source. Give Fit("{background}").')
     background = as_background(background)
     return background._with(read_histogram) if isinstance(background, Given) else background

@@ -4,7 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -39,6 +39,13 @@ class Estimate:
         return replace(self, **arrays, whole=None)
 
 
+class Stretches(Protocol):
+    """Windows, as an estimator sees them."""
+
+    def sums(self, values: Floats) -> Floats:
+        """The sum over each, along the first axis."""
+
+
 @dataclass(frozen=True, eq=False)
 class Response:
     """How an estimate follows the counts, which tells importance sampling where to look."""
@@ -47,6 +54,17 @@ class Response:
     basis: Floats
     #: Of windows [low, high) with these leverages: whether the estimate may leave them out.
     omits: Callable[[Ints, Ints, Floats], Bools] | None = None
+
+
+class Smoother(NamedTuple):
+    """How one function's fit follows the counts, near H0."""
+
+    #: Its fit to H0.
+    mean: Floats
+    #: Both have the shape (cells, directions). An event in cell j adds loadings[i] @ basis[j] to
+    #: the fit in cell i.
+    basis: Floats
+    loadings: Floats
 
 
 class Estimator(ABC):
@@ -78,8 +96,9 @@ class Estimator(ABC):
             other.model = model
         return others
 
-    def window_means(self, estimate: Estimate, sums: Callable[[Floats], Floats]) -> Floats:
-        """What each window expects in each spectrum. `sums` adds up the windows' cells."""
+    def window_means(self, estimate: Estimate, windows: Stretches) -> Floats:
+        """What each window expects in each spectrum."""
+        sums = windows.sums
         expected = sums(estimate.mean)
         if not self.outside:
             return expected
@@ -87,9 +106,10 @@ class Estimator(ABC):
         rest = np.maximum(estimate.mean.sum(axis=0) - expected, 1e-150)
         return np.asarray(expected * seen / rest)
 
-    def signed_roots(self, estimate: Estimate, sums: Callable[[Floats], Floats]) -> Floats:
+    def signed_roots(self, estimate: Estimate, windows: Stretches) -> Floats:
         """Shape (windows, spectra): ±√(2 ln ratio) of a free yield in each window to none."""
-        d, b = sums(estimate.counts), np.maximum(self.window_means(estimate, sums), 1e-150)
+        sums = windows.sums
+        d, b = sums(estimate.counts), np.maximum(self.window_means(estimate, windows), 1e-150)
         excess, pulled = d - b, np.zeros(1)
         if self.uncertainty is not None:  # it is one factor with a Gamma law, which is profiled
             variance = self.uncertainty.relative_variance(sums)[:, None] + 1e-150

@@ -149,6 +149,12 @@ class ParametricModel(Model):
         """The first of those alone."""
         return self.linearised(theta)[0]
 
+    def slopes(self) -> tuple[Floats, Floats]:
+        """Those of ln(mean) at the data's fit, and the precision of each parameter beforehand."""
+        slopes = self.linearised(np.zeros((1, self.size)))[1][0]
+        # A little precision keeps a parameter that the data do not determine from counting.
+        return slopes, np.full(self.size, 1e-9)
+
     def alternatives(self, counts: Floats, shapes: Floats) -> list[Alternative]:
         return [Alternative(self)]
 

@@ -165,6 +165,17 @@ def log_tail(d: float, b: float, relative_variance: float) -> float:
     return _log_beta_ratio(1 / relative_variance, d + 1, y, x)
 
 
+@subroutine
+def log_binomial_tail(d: float, control: float, share: float) -> float:
+    """ln of the chance that a bin which takes this share of d + control events has d or more.
+
+    If d is below its share, it is the chance of d or fewer.
+    """
+    if d * (1 - share) >= control * share:
+        return _log_beta_ratio(d, control + 1, share, 1 - share) if d > 0 else 0.0
+    return _log_beta_ratio(control, d + 1, 1 - share, share)
+
+
 @kernel
 def _log_tails(d: Floats, b: Floats, relative_variance: Floats, out: Floats) -> None:
     for i in range(len(out)):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,14 +12,15 @@ from bumphunt.errors import InputError, number_between, one_of, whole_number
 from bumphunt.likelihood.estimator import Estimate, Estimator
 from bumphunt.likelihood.uncertain import Uncertainty
 from bumphunt.spectrum.region import Region
+from bumphunt.spectrum.resolution import Resolution
+from bumphunt.statistics.each import EachEstimator, EachScan
 from bumphunt.statistics.joint_scan import JointScan
-from bumphunt.statistics.scan import EXPECTED, OBSERVED, WINDOW, Rule, T, scan
+from bumphunt.statistics.scan import WINDOW, Rule, T, scan
 from bumphunt.statistics.test import Finding, Routes, Scorer, Scores, Test
+from bumphunt.statistics.window_table import finding_of
 from bumphunt.statistics.windows import SINGLE, Intervals, Windows, count_sliding
 
 MOST_WINDOWS = 20_000_000
-#: A result keeps the local p of this many windows, the most significant ones.
-MOST_KEPT = 1_000_000
 
 SIGNS = {"excess": 1, "deficit": -1, "both": 0}
 _DEFAULTS = {"widths": (1, None), "step": 1, "sidebands": False}
@@ -53,6 +54,9 @@ class BumpHunter(Test):
         ``"excess"``, ``"deficit"`` or ``"both"``.
     y_widths
         The widths along the second axis of a two-dimensional spectrum; by default `widths`.
+    resolution
+        The σ of a narrow signal, in the axis's units or as a percentage such as ``"3%"``. Windows
+        are then about 1 to 6σ wide wherever they lie, in the place of `widths` and `step`.
     """
 
     _name: ClassVar[str] = "bump"
@@ -64,6 +68,7 @@ class BumpHunter(Test):
     sideband_p: float = 1e-3
     sign: str = "excess"
     y_widths: tuple[int, int | None] | int | None = None
+    resolution: float | str | None = None
 
     def __post_init__(self) -> None:
         preset = None if self.preset is None else one_of("preset", self.preset, PRESETS)
@@ -83,9 +88,23 @@ class BumpHunter(Test):
             sign=one_of("sign", self.sign, SIGNS),
             y_widths=None if self.y_widths is None else _as_widths("y_widths", self.y_widths),
         )
+        if self.resolution is not None:
+            vars(self).update(resolution=Resolution.of(self.resolution).spelt)
+            usual = _DEFAULTS | PRESETS.get(preset or "", {})
+            if (self.widths, self.step) != (usual["widths"], usual["step"]):
+                raise InputError(
+                    "`resolution` sets the windows' widths and steps. Give it, or `widths` and "
+                    "`step`, but not both."
+                )
+
+    def _settings(self) -> dict[str, Any]:
+        settings = super()._settings()
+        if self.resolution is None:
+            del settings["resolution"]
+        return settings
 
     def _bind(self, estimators: Sequence[Estimator]) -> Scorer:
-        scans = [self._scan(each.region, each.uncertainty, each.outside) for each in estimators]
+        scans = [self._scan_of(estimator) for estimator in estimators]
         if len(scans) == 1:
             return scans[0]
         if self.sidebands:
@@ -95,13 +114,46 @@ class BumpHunter(Test):
     def _omission_scan(self) -> "BumpHunter":
         return self
 
+    def _scan_of(self, estimator: Estimator) -> "Scan | EachScan":
+        if isinstance(estimator, EachEstimator):
+            return EachScan(estimator, self._windows(estimator.region, estimator.reach), self._rule)
+        return self._scan(estimator.region, estimator.uncertainty, estimator.outside)
+
     def _scan(
         self, region: Region, uncertainty: Uncertainty | None = None, outside: bool = False
     ) -> "Scan":
+        return Scan(
+            region, self._windows(region), replace(self._rule, outside=outside), uncertainty
+        )
+
+    @property
+    def _rule(self) -> Rule:
+        veto = math.log(self.sideband_p) if self.sidebands and self.sideband_p else -math.inf
+        return Rule(SIGNS[self.sign], veto)
+
+    def _windows(self, region: Region, reach: Ints | None = None) -> Windows:
+        """`reach` is a background's limit to the windows, which holds if `widths` sets none."""
         if self.sidebands:
             region.one_axis("The sideband veto")
         if self.y_widths is not None and len(region.edges) == 1:
             raise InputError("`y_widths` is for two dimensions, and this spectrum has one axis.")
+        widths: Any = self.widths
+        limited, y = reach is not None and widths[1] is None, SINGLE
+        if self.resolution is not None:
+            sigmas = Resolution.of(self.resolution).sigmas(region.one_axis("`resolution`"))
+            x = Intervals.resolved(sigmas, region.blind)
+        elif reach is not None and limited and self.step == 1:
+            x = Intervals.graded(reach, _within(widths, len(reach))[0])
+        else:
+            x, y = self._sliding(region)
+        if reach is not None and limited:
+            x = x.within(reach)
+        x = x.avoiding(region.blind)
+        if not len(x):
+            raise InputError("No window fits between the blinded ranges. Allow narrower windows.")
+        return Windows(region.shape, x, y)
+
+    def _sliding(self, region: Region) -> tuple[Intervals, Intervals]:
         axes = [
             (len(edges) - 1, _within(widths, len(edges) - 1), self.step or 1)
             for edges, widths in zip(
@@ -111,15 +163,10 @@ class BumpHunter(Test):
         total = math.prod(count_sliding(*axis) for axis in axes)
         if total > MOST_WINDOWS:
             raise InputError(
-                f"This scan has {total:,} windows, and the limit is {MOST_WINDOWS:,}. Limit the "
-                "widths, take half steps, or rebin."
+                f"This scan has {total:,} windows, and the limit is {MOST_WINDOWS:,}. Give the "
+                "`resolution`, limit the widths, take half steps, or rebin."
             )
-        x = Intervals.sliding(*axes[0]).avoiding(region.blind)
-        if not len(x):
-            raise InputError("No window fits between the blinded ranges. Allow narrower windows.")
-        windows = Windows(region.shape, x, Intervals.sliding(*axes[1]) if axes[1:] else SINGLE)
-        veto = math.log(self.sideband_p) if self.sidebands and self.sideband_p else -math.inf
-        return Scan(region, windows, Rule(SIGNS[self.sign], veto, outside), uncertainty)
+        return Intervals.sliding(*axes[0]), Intervals.sliding(*axes[1]) if axes[1:] else SINGLE
 
 
 def _as_widths(option: str, widths: Any) -> tuple[int, int | None]:
@@ -181,27 +228,7 @@ class Scan(Scorer):
         best = scan(self.windows, self.rule, counts, mean, self.relative_variance, table=table)[
             :, 0
         ]
-        kept = np.arange(len(self.windows))
-        if len(kept) > MOST_KEPT:
-            kept = np.sort(np.argpartition(-table[T], MOST_KEPT)[:MOST_KEPT])
-        corners = self.windows.corners(kept)
-        columns = {
-            name: self.region.edges[row // 2][corners[row]]
-            for row, name in enumerate(
-                ("low", "high", "y_low", "y_high")[: 2 * len(self.region.edges)]
-            )
-        }
-        columns |= {
-            "observed": table[OBSERVED, kept],
-            "expected": table[EXPECTED, kept],
-            "log_p": 0.0 - table[T, kept],
-        }
-        if best[WINDOW] < 0:
-            return Finding(0.0, log_p=0.0, windows=columns)
-        found = self.windows.corners(np.array([int(best[WINDOW])]))[:, 0]
-        return Finding(
-            best[T], tuple(found.tolist()), best[OBSERVED], best[EXPECTED], -best[T], columns
-        )
+        return finding_of(self.region, self.windows, best, table)
 
     def routes(self, mean: Floats) -> Routes:
         return Routes(self.windows, self.rule.sign, vetoes=self.rule.veto > -math.inf)

@@ -57,7 +57,7 @@ class JointScan(Scorer):
 
     def _roots(self, estimates: Sequence[Estimate]) -> list[Floats]:
         return [
-            estimator.signed_roots(estimate, windows.sums)
+            estimator.signed_roots(estimate, windows)
             for estimator, estimate, windows in zip(
                 self.estimators, estimates, self.windows, strict=True
             )
@@ -91,7 +91,7 @@ class JointScan(Scorer):
         observed, expected = [], []
         for estimator, each, windows in zip(self.estimators, estimates, self.windows, strict=True):
             observed.append(windows.sums(each.counts)[:, 0])
-            expected.append(estimator.window_means(each, windows.sums)[:, 0])
+            expected.append(estimator.window_means(each, windows)[:, 0])
         table = {
             "low": self.ends[0],
             "high": self.ends[1],

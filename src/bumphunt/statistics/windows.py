@@ -7,6 +7,9 @@ import numpy as np
 
 from bumphunt.arrays import Bools, Floats, Ints
 
+#: Up to this many bins, graded windows have every width and position.
+_FINE = 8
+
 
 @dataclass(frozen=True, eq=False)
 class Intervals:
@@ -26,8 +29,53 @@ class Intervals:
         order = np.argsort(low, kind="stable")
         return cls(low[order], (low + np.repeat(sizes, counts))[order])
 
+    @classmethod
+    def graded(cls, reach: Ints, least: int) -> "Intervals":
+        """From each bin up to its `reach`, with at least `least` bins, and fewer as they widen.
+
+        Beyond eight bins, both ends move in steps of an eighth to a quarter of the width. That
+        costs a signal about 1% of its significance, and keeps the windows linear in the bins.
+        """
+        bins, parts, step = len(reach), [], 1
+        sizes = np.arange(1, _FINE + 1)
+        while sizes[0] <= bins:
+            low = np.arange(0, bins, step)[:, None] + 0 * sizes
+            parts.append([low.ravel(), np.minimum(low + sizes, bins).ravel()])
+            step *= 2
+            sizes = step * np.arange(_FINE // 2 + 1, _FINE + 1)
+        narrowest = np.arange(bins - least + 1)
+        low, high = np.hstack([*parts, [narrowest, narrowest + least]])
+        keep = (high - low == least) | ((high - low > least) & (high <= reach[low]))
+        return cls.sorted(low[keep], high[keep])
+
+    @classmethod
+    def resolved(cls, sigmas: Floats, closed: Bools) -> "Intervals":
+        """Those from about 1 to 6σ wide, in steps of σ/2, on edges that lie at these `sigmas`.
+
+        A bin that is wider than that is a window too. Windows may end where `closed` bins begin.
+        """
+        marks = np.floor(2 * sigmas + np.gradient(sigmas))  # an edge stands for the nearest step
+        grid = np.flatnonzero(np.diff(marks, prepend=-1))
+        grid = np.union1d(grid, [0, len(closed), *(1 + np.flatnonzero(np.diff(closed)))])
+        first = np.arange(len(grid) - 1)[:, None] + np.zeros(16, np.int64)
+        low, high = grid[first], grid[np.minimum(first + np.arange(1, 17), len(grid) - 1)]
+        width = sigmas[high] - sigmas[low]
+        keep = (width > 0.75) & ((width < 6.25) | (high - low == 1))
+        return cls.sorted(low[keep], high[keep])
+
+    @classmethod
+    def sorted(cls, low: Ints, high: Ints) -> "Intervals":
+        """These, in order and each once."""
+        base = high.max(initial=0) + 1
+        return cls(*np.divmod(np.unique(low * base + high), base))
+
     def __len__(self) -> int:
         return len(self.low)
+
+    def within(self, reach: Ints) -> "Intervals":
+        """Those that end within the `reach` of their first bin, and the narrowest from each bin."""
+        keep = (self.high <= reach[self.low]) | (np.diff(self.low, prepend=-1) > 0)
+        return Intervals(self.low[keep], self.high[keep])
 
     def avoiding(self, closed: Bools) -> "Intervals":
         """Those that hold none of these bins."""

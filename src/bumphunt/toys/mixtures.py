@@ -16,8 +16,10 @@ import numpy as np
 
 from bumphunt.arrays import Floats, Ints
 from bumphunt.likelihood.uncertain import linked
+from bumphunt.statistics.each import EachEstimator
 from bumphunt.statistics.test import Plan, Term
 from bumphunt.toys.dense_tilts import DenseTilts, Nuisances
+from bumphunt.toys.each_tilts import find_each_tilts
 from bumphunt.toys.experiment import Experiment
 from bumphunt.toys.importance import Part, Tilted
 from bumphunt.toys.targets import Targets, for_templates, in_windows, joined, splits, untilted
@@ -37,7 +39,8 @@ _TOO_FAR = "no window can be tilted so far"
 def is_single_scan(experiment: Experiment) -> bool:
     """Whether it scans one spectrum, on one function or on a background without uncertainty."""
     estimator = experiment.channels[0].estimator
-    if len(experiment.channels) > 1 or estimator.uncertainty or estimator.model.candidates()[1:]:
+    chooses = estimator.model.candidates()[1:] and not isinstance(estimator, EachEstimator)
+    if len(experiment.channels) > 1 or estimator.uncertainty or chooses:
         return False
     return experiment.scorer.routes(experiment.sources[0].mean) is not None
 
@@ -66,7 +69,8 @@ def _chances(log_rate: Floats) -> Floats:
 def _single_scan(experiment: Experiment, t: float) -> Tilted | str:
     from scipy.sparse import csr_array
 
-    mean, response = experiment.sources[0].mean, experiment.channels[0].estimator.response()
+    mean, estimator = experiment.sources[0].mean, experiment.channels[0].estimator
+    response = estimator.response()
     routes = experiment.scorer.routes(mean)
     assert routes is not None
     if isinstance(response, str):
@@ -74,7 +78,10 @@ def _single_scan(experiment: Experiment, t: float) -> Tilted | str:
     work = len(routes.windows) * len(mean) * (response.basis.shape[1] > 1)
     if not 0 < len(routes.windows) <= _MOST_TILTS or work > _MOST_WORK:
         return _TOO_MANY
-    tilts = find_tilts(mean, routes, response, t)
+    if isinstance(estimator, EachEstimator):
+        tilts = find_each_tilts(mean, routes, estimator.smoothers(mean), t)
+    else:
+        tilts = find_tilts(mean, routes, response, t)
     if not len(tilts):
         return _TOO_FAR
     part = Part([0], tilts, csr_array(_chances(tilts.log_rate)[None]))

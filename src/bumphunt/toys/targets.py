@@ -5,7 +5,7 @@ As there, these are approximations, which decide only how fast importance sampli
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +17,10 @@ from bumphunt.likelihood.normal import significance
 from bumphunt.likelihood.profile import Likelihood, Spectra
 from bumphunt.likelihood.ratio import likelihoods
 from bumphunt.likelihood.signal_model import Shapes
+from bumphunt.statistics.each import EachEstimator
 from bumphunt.statistics.test import Routes
 from bumphunt.toys.dense_tilts import Nuisances
+from bumphunt.toys.each_tilts import find_each_tilts
 from bumphunt.toys.tilts import find_tilts
 
 #: A simpler function is still chosen if it misses a spectrum by about this many σ.
@@ -90,12 +92,27 @@ def in_windows(
                 yield _in_uncertain_windows(estimators, nuisances, routes, some, split, t)
         return
     (estimator,), mean = estimators, nuisances.nominal
+    if isinstance(estimator, EachEstimator):
+        tilts = find_each_tilts(mean, routes[0], estimator.smoothers(mean), t)
+        exponents = tilts.exponents(np.arange(len(tilts)))
+        yield Targets(exponents, 0 * exponents, tilts.log_rate, tilts.window)
+        return
     for i, origin, log_chance in _choices(estimator.model, mean, t):
         response = estimator.candidates()[i].response()
         assert isinstance(response, Response)
         tilts = find_tilts(origin, routes[0], response, t)
         exponents = tilts.exponents(np.arange(len(tilts))) + _log_ratio(origin, mean)[:, None]
         yield Targets(exponents, 0 * exponents, tilts.log_rate + log_chance, tilts.window)
+
+
+class _Own(NamedTuple):
+    """A window for each spectrum."""
+
+    mask: Bools
+
+    def sums(self, values: Floats) -> Floats:
+        total = (self.mask * values.reshape(len(self.mask), -1)).sum(axis=0, keepdims=True)
+        return np.asarray(total)
 
 
 def _in_uncertain_windows(
@@ -115,14 +132,10 @@ def _in_uncertain_windows(
     z, sign = max(significance(-t) or 0.0, 0.5), routes[0].sign
     masks = [each.windows.masks(some) for each in routes]
 
-    def sums(mask: Bools) -> Callable[[Floats], Floats]:
-        """Over each spectrum's own window."""
-        return lambda cells: (mask * cells.reshape(len(mask), -1)).sum(axis=0, keepdims=True)
-
     def reached(counts: Floats) -> Floats:
         total = np.zeros(len(some))
         for estimator, span, mask in zip(estimators, nuisances.spans, masks, strict=True):
-            root = estimator.signed_roots(estimator.estimate(counts[span]), sums(mask)).ravel()
+            root = estimator.signed_roots(estimator.estimate(counts[span]), _Own(mask)).ravel()
             total += np.maximum(sign * root, 0) ** 2
         return np.sqrt(total)
 
@@ -136,7 +149,7 @@ def _in_uncertain_windows(
             b, rest = inside.sum(axis=0) + 1e-300, outside.sum(axis=0) + 1e-300
             variance = 0.0
             if estimator.uncertainty:
-                variance = estimator.uncertainty.relative_variance(sums(mask))[0]
+                variance = estimator.uncertainty.relative_variance(_Own(mask).sums)[0]
             # The residual that gives this channel its part of z, were everything Gaussian.
             spreads.append(part * z * np.sqrt(b / (1 + variance * b) + 1) * (b > 1e-100))
             free = estimator.normalised

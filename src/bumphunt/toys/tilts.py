@@ -226,14 +226,20 @@ def find_tilts(mean: Floats, routes: Routes, response: Response, t: float) -> Ti
             (corners.T, hollow, alpha, influence * (rest / share)[:, None], log_chance - cost, b)
         )
     spans, hollow, alpha, beta, log_rate, sums = map(np.concatenate, zip(*parts, strict=True))
-    log_rate = np.nan_to_num(log_rate, nan=-np.inf, neginf=-np.inf)
-    # The margin is wide because the rates are rough, the more so the deeper the tail.
-    likely = log_rate >= log_rate.max(initial=-1e300) - math.log(len(alpha) + 1) - 12 - 0.3 * level
     window = np.tile(useful, len(parts))
     tilts = Tilts(
         windows.shape, mean, basis, spans.T, hollow, alpha, beta.T, log_rate, sums, window
-    ).only(likely)
+    )
+    return settled(tilts, level)
+
+
+def settled(tilts: Tilts, level: float) -> Tilts:
+    """The tilts that matter, with divergences in the place of what their windows expect."""
+    log_rate = np.nan_to_num(tilts.log_rate, nan=-np.inf, neginf=-np.inf)
+    # The margin is wide because the rates are rough, the more so the deeper the tail.
+    least = log_rate.max(initial=-1e300) - math.log(len(log_rate) + 1) - 12 - 0.3 * level
+    tilts = tilts.only(log_rate >= least)
     with np.errstate(all="ignore"):
-        tilts = replace(tilts, divergences=_divergences(tilts, mean, sums[likely]))
+        tilts = replace(tilts, divergences=_divergences(tilts, tilts.mean, tilts.divergences))
     # Where the approximation has run wild, a tilt's toys could not be drawn, and have no weight.
     return tilts.only(tilts.divergences < 1e13)
