@@ -136,3 +136,48 @@ def test_a_yield_at_a_known_place_may_be_negative():
 def test_a_signal_fit_that_cannot_be_made_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         search(DATA, Fit("exponential"), **options)
+
+
+Z_EDGES = np.linspace(60, 120, 121)
+CONTINUUM = 2000 * np.exp(-(Z_EDGES[:-1] - 60) / 30)
+
+
+def tall_peak(shares, signal, seed=1):
+    return search(draw(CONTINUUM + 1e6 * shares, Z_EDGES, seed), Fit("exponential"), signal=signal)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize(
+    ("shape", "law", "truth"),
+    [
+        ("gaussian", stats.norm(91, 2), {"mean": 91, "sigma": 2}),
+        ("breitwigner", stats.cauchy(91, 1.25), {"mean": 91, "width": 2.5}),
+        (
+            "crystalball",
+            stats.crystalball(1.3, 4, 91, 2),
+            {"mean": 91, "sigma": 2, "alpha": 1.3, "n": 4},
+        ),
+    ],
+)
+def test_a_peak_of_a_thousand_sigma_is_fitted(shape, law, truth, seed):
+    """Each parameter to 4 of its errors."""
+    signal = tall_peak(np.diff(law.cdf(Z_EDGES)), shape, seed).signal
+    assert signal.valid
+    assert signal.p > 0.001
+    for name, value in (truth | {"events": 1e6}).items():
+        found = signal.parameters[name]
+        assert abs(found.value - value) < 2 * (found.high - found.low)
+
+
+@pytest.mark.parametrize(
+    ("law", "shape", "advice"),
+    [
+        (stats.norm(91, 2), "crystalball", "do not determine its tail"),
+        (stats.norm(91.25, 0.01), "gaussian", "narrower than a bin"),
+        (stats.cauchy(91, 1.25), "gaussian", "does not describe the data"),
+    ],
+)
+def test_the_advice_on_a_clear_peak_fits_the_case(law, shape, advice):
+    warnings = " ".join(tall_peak(np.diff(law.cdf(Z_EDGES)), shape).warnings)
+    assert advice in warnings
+    assert "may be no signal" not in warnings

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import optimize, special, stats
 from twins import BANFF, BANFF_EDGES, deviance, draw, gaussian, search
 
@@ -135,7 +136,9 @@ def test_a_result_is_written_read_and_drawn(tmp_path):
     result.write(tmp_path / "joint.root")
     loaded = bumphunt.load(tmp_path / "joint.root")
     assert loaded.to_dict() == result.to_dict()
-    assert bumphunt.plot.figures(loaded)
+    assert len(loaded.local_curve.positions) > 30
+    for draw_figure in bumphunt.plot.spectrum, bumphunt.plot.local_p, bumphunt.plot.statistic:
+        draw_figure(loaded, ax=Figure().add_subplot())
 
 
 @pytest.mark.parametrize(

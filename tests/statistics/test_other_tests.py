@@ -93,14 +93,26 @@ def test_a_histogram_serves_as_a_template():
     ("background", "signal", "message"),
     [
         (BACKGROUND, "gaussian:mean=3,sigma=0.1", "outside the searched range"),
-        (BACKGROUND, "gaussian:mean=0.5", "needs a value for sigma"),
+        (BACKGROUND, "gaussian:mean=0.5", "needs its sigma"),
         (BACKGROUND, "gaussian", "needs its sigma"),
-        (Fit("exponential", sliding=True), "gaussian:sigma=0.03", "sliding"),
     ],
 )
 def test_a_template_that_cannot_be_sought_is_refused(background, signal, message):
     with pytest.raises(InputError, match=message):
         search(DATA, background, test=Template(signal))
+
+
+@pytest.mark.parametrize(
+    ("test", "idle"),
+    [("bump", False), ("tail", False), ("chi2", True), (Template("gaussian:sigma=0.03"), True)],
+)
+def test_a_result_says_when_a_rule_for_windows_had_no_effect(test, idle):
+    warnings = search(DATA, Given(BACKGROUND, normalize="outside"), test=test).warnings
+    assert any("no window to normalise" in each for each in warnings) == idle
+    if idle:
+        result = search(DATA, Fit("exponential", omit="bump"), test=test)
+        assert result.fit.rule == "none"
+        assert "no window to omit" in repr(result)
 
 
 def tiny_total(observed, expected):

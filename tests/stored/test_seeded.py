@@ -5,8 +5,10 @@ import math
 import shutil
 
 import pytest
-from stored.seeded_cases import CASES, FOLDER, RESUMED, run
+from stored.seeded_cases import CASES, CORRECTED, FOLDER, RESUMED, run
 from stored.specimens import seeded_output
+
+from bumphunt import InputError
 
 #: What may change from version to version.
 FREE = {"versions", "warnings"}
@@ -48,6 +50,15 @@ def test_a_released_checkpoint_resumes_to_the_released_numbers(name, tmp_path):
     result = run(CASES[name], checkpoint=checkpoint, progress=lambda done, _: seen.append(done))
     assert departures(name, result) == []
     assert min(seen) > json.loads((FOLDER / "kept_toys.json").read_text())[name]
+
+
+@pytest.mark.parametrize("name", CORRECTED)
+def test_a_checkpoint_from_before_a_correction_is_kept_and_the_correction_named(name, tmp_path):
+    stored = FOLDER / f"{name}.checkpoint"
+    checkpoint = shutil.copy(stored, tmp_path / "kept")
+    with pytest.raises(InputError, match="correction: a template now profiles"):
+        run(CORRECTED[name], checkpoint=checkpoint)
+    assert checkpoint.read_bytes() == stored.read_bytes()
 
 
 def test_another_seed_is_noticed():

@@ -207,11 +207,11 @@ def assignments(name: str, value: Any) -> dict[str, float]:
 
 def signal(name: str, value: Any) -> str:
     """A shape's spelling or a source; or a table of `shape` and its parameters."""
-    from bumphunt.spectrum.spelling import MASS, names_shape
+    from bumphunt.spectrum.spelling import names_shape
 
     if isinstance(value, dict):
-        shape = str(value.get("shape", "."))
-        if MASS not in shape and (not names_shape(shape) or ":" in shape):
+        shape = str(value.get("shape", ""))
+        if not shape or (names_shape(shape) and ":" in shape):
             refuse(name, value, 'a table with a shape, as in {shape = "gaussian", sigma = 90}')
         listed = ",".join(
             f"{key}={'..'.join(map(str, item)) if isinstance(item, list) else item}"

@@ -71,11 +71,16 @@ class Search:
             )
         finding = experiment.examine()
 
-        records = []
+        records, scans = [], any(each.has_windows for each in experiment.scorer.tabulated())
         for i, (channel, data) in enumerate(zip(self.channels, spectra, strict=True)):
             own = (finding.parts[i] if len(self.channels) > 1 else finding).leaves()
             with self._naming(channel):
                 record = describe_channel(channel, data, hypotheses[i], experiment.sources[i], own)
+            if hypotheses[i].estimator.outside and not scans:
+                record.warnings.append(
+                    "This test has no window to normalise outside of, so the background is "
+                    "normalised to all the data."
+                )
             record.entries["seed"] = self.seed
             record.entries["settings"] |= {"toys": self.toys._settings(), **self.settings}
             records.append(record)

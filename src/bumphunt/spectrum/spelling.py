@@ -20,10 +20,14 @@ def names_shape(text: str) -> bool:
 
 
 def split_parameters(text: str) -> tuple[str, str]:
-    """Part ``f.root:qq_{mass}:mean=3000`` into the source and its parameters, if it has any."""
+    """Part ``f.root:qq_{mass}:mean=3000`` into the source and its parameters, if it has any.
+
+    A single histogram has only `events`. Any other word before a = is part of its name.
+    """
     before, mass, after = text.rpartition(MASS)
-    found = re.fullmatch(r"(.*):(\s*[A-Za-z]+\s*=[^:]*)", after)
-    return (before + mass + found[1], found[2]) if mass and found else (text, "")
+    name = "[A-Za-z]+" if mass else "events"
+    found = re.fullmatch(rf"(.*):(\s*{name}\s*=[^:]*)", after)
+    return (before + mass + found[1], found[2]) if found else (text, "")
 
 
 def parse_parameters(listed: str) -> dict[str, Value]:

@@ -193,6 +193,8 @@ def _within(widths: Any, bins: int) -> tuple[int, int]:
 class Scan(Scorer):
     """One set of windows under one rule."""
 
+    has_windows = True
+
     def __init__(
         self, region: Region, windows: Windows, rule: Rule, uncertainty: Uncertainty | None
     ) -> None:

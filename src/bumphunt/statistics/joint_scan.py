@@ -39,6 +39,8 @@ def _bins_of(region: Region, low: Floats, high: Floats) -> Ints:
 class JointScan(Scorer):
     """Its windows are those that any channel would scan on its own."""
 
+    has_windows = True
+
     def __init__(self, estimators: Sequence[Estimator], own: Sequence[Intervals], sign: int):
         self.estimators, self.signs = estimators, (sign,) if sign else (1, -1)
         regions = [estimator.region for estimator in estimators]

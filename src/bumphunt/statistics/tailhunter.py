@@ -37,6 +37,8 @@ class TailHunter(Test):
 
 
 class _Tails(Scorer):
+    has_windows = True
+
     def __init__(self, estimator: Estimator, sign: int) -> None:
         self.region, self.uncertainty = estimator.region, estimator.uncertainty
         self.region.one_axis("The TailHunter")

@@ -104,6 +104,8 @@ class Scorer(ABC):
     parts: Sequence["Scorer"] = ()
     #: How its statistic differs from that of the first release, whose checkpoints are then void.
     correction: str | None = None
+    #: Whether it has windows, which a background can be normalised outside of.
+    has_windows: bool = False
 
     @abstractmethod
     def score(self, estimates: Sequence[Estimate]) -> Scores: ...
