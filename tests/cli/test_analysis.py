@@ -178,6 +178,13 @@ def test_format_1_with_a_signal(stored):
     assert mean["value"] == pytest.approx(3000, abs=90)
 
 
+def test_format_1_with_a_joint_template(stored):
+    found = stored("analysis_v1_joint.toml")
+    assert [each["name"] for each in found["nuisances"]] == ["lumi", "tail"]
+    assert found["settings"]["asimov"]
+    assert found["statistic"] > 3
+
+
 def test_format_1_in_two_dimensions(stored):
     flat, edges = np.full((8, 8), 25.0), np.arange(9.0)
     data = flat.copy()
