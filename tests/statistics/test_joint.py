@@ -98,7 +98,8 @@ def test_on_categories_of_unequal_purity_it_beats_a_search_of_their_sum(test):
         **options,
     )
     summed = search((sum(means) + 2 * signal, BANFF_EDGES), (sum(means), BANFF_EDGES), **options)
-    assert apart.global_.p < 0.02 < 0.3 < summed.global_.p
+    assert apart.global_.p < 0.02
+    assert summed.global_.p > 0.3
 
 
 def excess(channel, low, high):
