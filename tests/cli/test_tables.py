@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import bumphunt
+from bumphunt.io.formats import event_columns
 
 MASSES = np.floor(100 + np.random.default_rng(8).exponential(50, 2000))
 FIT = "--fit exponential --toys 0"
@@ -45,6 +46,15 @@ def test_a_search_in_events_is_that_in_their_histogram(shell, source, masses):
 
 
 @pytest.mark.usefixtures("events")
+def test_an_expression_leaves_a_list_that_it_does_not_name_as_it_is(shell, monkeypatch):
+    line = "search events.csv --expr M+5 --background bare.txt --bins 20:105:205 --toys 0"
+    np.savetxt("bare.txt", MASSES + 5)
+    short = shell.json(line)
+    monkeypatch.setattr(event_columns, "_LONG_LIST_BYTES", 10)
+    assert shell.json(line)["background"] == short["background"] == short["data"]["counts"]
+
+
+@pytest.mark.usefixtures("events")
 def test_a_table_is_listed_and_filled(shell):
     assert "2,000 events" in shell("ls events.csv").stdout
     shell("fill events.csv:M --weight 0.5 --bins 1:0:1e4 -o out.root")
@@ -57,6 +67,10 @@ def test_bins_without_values_must_be_blinded(shell):
     write_histogram("blinded.csv", MASSES, hidden=(150, 155, 160))
     expected = shell.json(f"search whole.csv --blind 150:165 {FIT}")["statistic"]
     assert shell.json(f"search blinded.csv --blind 150:165 {FIT}")["statistic"] == expected
+    rows = Path("blinded.csv").read_text().splitlines(keepends=True)
+    Path("no_rows.csv").write_text("".join(row for row in rows if "-" not in row))
+    assert shell.json(f"search no_rows.csv --blind 150:165 {FIT}")["statistic"] == expected
+    assert "--blind" in shell.refusal(f"search no_rows.csv {FIT}")
     result = bumphunt.search("blinded.csv", bumphunt.Fit("exponential"), blind=(150, 165), toys=0)
     assert result.statistic == expected
     assert "--blind" in shell.refusal(f"search blinded.csv {FIT}")

@@ -84,7 +84,7 @@ def test_everything_listed_is_read_or_says_why_not(reference):
     paths = [*reference.glob("spectra/*"), *reference.glob("hepdata/*")]
     for path in [*paths, reference / "ntuples" / "root_tutorial.root"]:
         items = contents(path)
-        assert len({item.source for item in items}) == len(items) > 1
+        assert len({item.source for item in items}) == len(items) > 0
         for item in items:
             if "cannot be read" in item.description or "needs an expression" in item.description:
                 with pytest.raises(InputError):

@@ -6,7 +6,7 @@ from bumphunt.cli.options import Group, Option, switch
 #: Beyond any real value, and far from where squares overflow.
 _HUGE = 1e30
 
-_NTUPLE = "a source that is an ntuple"
+_NTUPLE = "a source that is an ntuple or a table of events"
 _GIVEN = "`--background`"
 _FIT = "`--fit`"
 _SEVERAL_FITS = "several functions, as in --fit dijet3,dijet4,dijet5"

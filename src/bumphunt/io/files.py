@@ -26,6 +26,9 @@ from bumphunt.io.web import WebFile, is_web
 
 MAX_UNPACKED_BYTES = 100_000_000_000
 
+#: The first bytes of a tar or a zip archive, but not of a spreadsheet, which is a zip archive too.
+ARCHIVE_START = rb"(?s).{257}ustar|PK\x03\x04(?!.*(\.xml|\.rels|mimetype))"
+
 _COMPRESSIONS: dict[bytes, Callable[[str], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9]1AY": bz2.open,

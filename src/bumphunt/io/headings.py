@@ -36,6 +36,11 @@ _UNCERTAINTY = re.compile(
 )
 
 
+def without_units(name: str) -> str:
+    """Return "m" for "m [GeV]", "m (GeV)" and "m/GeV"."""
+    return re.split(r"\[| \(|[(/] ?[kMGT]?eV", name, maxsplit=1)[0].strip()
+
+
 def is_position(name: str) -> bool:
     """Whether a column of this name says where a bin is."""
     return any(word.search(name) for word in (LOW, CENTRE, EDGE, _MASS))

@@ -76,4 +76,5 @@ def _added(one: Binned, other: Binned) -> Binned:
                 for each in (one, other)
             )
             squares = own + others
-        return replace(one, contents=one.contents + other.contents, squared_weights=squares)
+        contents = one.contents + other.contents
+    return replace(one, contents=contents, squared_weights=squares, gap=one.gap or other.gap)

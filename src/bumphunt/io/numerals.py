@@ -13,7 +13,7 @@ _GROUPED = {
     ".": re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[,{_SPACES}]\d{{3}})+(?:\.\d*)?", re.ASCII),
     ",": re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[.{_SPACES}]\d{{3}})+(?:,\d*)?", re.ASCII),
 }
-_MISSING = {"", "-", "--", "–", "—", "n/a", "#n/a", "na", "null", "none", "~"}
+_MISSING = {"", "-", "--", "–", "—", "n/a", "#n/a", "na", "null", "none", "~", "blinded"}
 _DASH = re.compile(r"(?<=[\d.f]) *(?:-|–|—|to) *", re.IGNORECASE)
 _LATEX = {"$": "", r"\gt": ">", r"\ge": "≥", r"\geq": "≥", r"\lt": "<", r"\le": "≤", r"\leq": "≤"}
 _LONGEST = 80

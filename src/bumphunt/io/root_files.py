@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bumphunt.errors import InputError
-from bumphunt.io.files import is_copied, on_disk
+from bumphunt.io.files import is_copied, unpacked
 from bumphunt.io.sources import Source, is_url, opening
 from bumphunt.io.web import WebFile, is_web
 
@@ -52,7 +52,7 @@ def _access(location: str, stack: ExitStack) -> tuple[str, dict[str, Any]]:
                 return location, {"handler": WebSource, "web_file": remote}
         elif is_url(location):
             return location, {}
-    path = stack.enter_context(on_disk(location))
+    path = stack.enter_context(unpacked(location))
     with opening(location), Path(path).open("rb") as file:
         _check_start(location, file.read(4))
     # fsspec, uproot's default, would take `::` in a file's name for a chain of protocols.

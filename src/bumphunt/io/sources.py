@@ -114,7 +114,7 @@ def opening(path: Source) -> Iterator[None]:
     except FileNotFoundError:
         raise InputError(f"There is no file `{path}`.{_hint_for_missing(Path(path))}") from None
     except IsADirectoryError:
-        raise InputError(f"`{path}` is a folder. Name a file in it.") from None
+        raise InputError(f"`{path}` is a folder. Name a file in it, or a pattern with *.") from None
     except OSError as error:
         raise InputError(f"`{path}` cannot be read: {error.strerror or error}.") from None
 

@@ -16,7 +16,7 @@ import pytest
 import yaml
 
 from bumphunt.errors import InputError
-from bumphunt.io.reading import contents, read
+from bumphunt.io.reading import contents, read, read_with_gaps
 
 CONVERTER = find_spec("hepdata_converter")
 pytestmark = pytest.mark.skipif(CONVERTER is None, reason="it is in the dependency group `test`")
@@ -31,12 +31,17 @@ def stay_offline(event, _):
         raise RuntimeError("the converter went online")
 
 sys.addaudithook(stay_offline)
-sys.modules.update(ROOT=unittest.mock.MagicMock(), yoda=unittest.mock.MagicMock())
+with_root = "root" in sys.argv
+for name in ["yoda"] if with_root else ["yoda", "ROOT"]:
+    sys.modules[name] = unittest.mock.MagicMock()
 from hepdata_converter import convert
 
-convert("record", "yaml", {"output_format": "yaml"})
-convert("record", "csv", {"output_format": "csv"})
-convert("record", "packed", {"output_format": "csv", "pack": True})
+if with_root:
+    convert("record", "record.root", {"output_format": "root"})
+else:
+    convert("record", "yaml", {"output_format": "yaml"})
+    convert("record", "csv", {"output_format": "csv"})
+    convert("record", "packed", {"output_format": "csv", "pack": True})
 """
 
 EDGES = [100, 110, 120, 130, 140, 150]
@@ -97,6 +102,10 @@ TWO_AXES = {
         **GRID,
     ),
 }
+BLINDED = {
+    "no values": table(MASS, data=[500, "-", "-", 250, 200]),
+    "no rows": table(variable("m", [BINS[0], *BINS[3:]]), data=[500, 250, 200], fit=None),
+}
 TABLES = {
     **ONE_AXIS,
     **OPEN,
@@ -108,6 +117,7 @@ TABLES = {
         fit=None,
     ),
     "luminosity": table(MASS, variable("L", [3, 1, 4, 1, 5]), fit=None),
+    **BLINDED,
 }
 FORMS = ["yaml", "csv", "packed", "json", "yaml.zip", "yaml.tar.gz", "csv.tar.gz"]
 
@@ -172,6 +182,58 @@ def test_every_form_gives_one_histogram(folder, name):
     for form in FORMS[:4] if "alone" not in name else ():
         assert read(source(folder, form, name, "fit")).values().tolist() == FIT, form
         assert read(source(folder, form, name, "stat +")).values().tolist() == [2] * 5, form
+
+
+def check_blinded(spelt):
+    spectrum = read_with_gaps(spelt)
+    assert spectrum.axes[0].edges.tolist() == EDGES, spelt
+    np.testing.assert_equal(spectrum.values(), [500, np.nan, np.nan, 250, 200], spelt)
+    with pytest.raises(InputError, match="no value from 110 to 130"):
+        read(spelt)
+
+
+@pytest.mark.parametrize("name", BLINDED)
+def test_every_form_leaves_blinded_bins_without_a_value(folder, name):
+    for form in FORMS:
+        check_blinded(source(folder, form, name, 1))
+
+
+@pytest.fixture(scope="module")
+def export(root, folder):  # noqa: ARG001
+    subprocess.run([sys.executable, "-c", CONVERT, "root"], cwd=folder, check=True)
+    return folder / "record.root"
+
+
+def in_export(export, name):
+    """The histogram and the graph of a table's first spectrum, as far as the export has them."""
+    found = [item.source for item in contents(f"{export}:{name}") if item.source.endswith("D_y1")]
+    assert found
+    return found
+
+
+@pytest.mark.root
+@pytest.mark.parametrize("name", [*ONE_AXIS, *OPEN])
+def test_the_root_form_gives_that_histogram(export, name):
+    for spectrum in map(read, in_export(export, name)):
+        assert spectrum.axes[0].edges.tolist() == EDGES
+        along = spectrum.project(0).values(flow=True)
+        assert along.tolist() == [0, *DATA, 77 * (name in OPEN)]
+        assert spectrum.metadata["warnings"] == []
+
+
+@pytest.mark.root
+@pytest.mark.parametrize("name", TWO_AXES)
+def test_the_root_form_gives_that_grid(export, name):
+    for spectrum in map(read, in_export(export, name)):
+        assert [axis.edges.tolist() for axis in spectrum.axes] == [EDGES, [0, 1, 2]]
+        assert spectrum.values().ravel().tolist() == GRID["data"]
+
+
+@pytest.mark.root
+@pytest.mark.parametrize("name", BLINDED)
+def test_the_root_form_leaves_blinded_bins_without_a_value(export, name):
+    for spelt in in_export(export, name):
+        check_blinded(spelt)
 
 
 @pytest.mark.parametrize("name", TWO_AXES)

@@ -49,6 +49,9 @@ FORMS = {
     "numbered": table("Event,M", "{n},{m}"),
     "numbered in tens": table("EventNumber,M", "{n}0,{m}"),
     "numbered by another word": table("Kandidat,M", "{n},{m}"),
+    "timed": table("time,M", "16000{n:05}.5,{m}"),
+    "units in brackets": table("Event,M (GeV)", "{n},{m}"),
+    "units after a slash": table("Event,M/GeV", "{n},{m}"),
     "pandas": table(",M", "{n},{m}"),
     "mass first": table("M,w", "{m},1"),
     "words first": table("Type,Run,M", "GT,7,{m}"),
@@ -93,6 +96,47 @@ def test_every_form_of_a_table_gives_the_same_histogram(saved, form):
 )
 def test_a_few_events_in_order_are_not_taken_for_bins(saved, text):
     assert read(f"{saved(text)}:M", bins="2:110:130").values().tolist() == [1, 1]
+
+
+@pytest.mark.parametrize("row", ["{n},{m}", "{n},{m:.0f}", "5{n:03}0,{m}"])
+def test_events_are_known_by_their_scatter_whatever_the_names(saved, row):
+    spectrum = read(f"{saved(table('candidate,energy', row))}:energy", bins="1:0:1e4")
+    assert spectrum.values().tolist() == [len(MASSES)]
+
+
+def test_numbered_events_in_a_narrow_peak_are_filled(saved):
+    rows = (f"{n},{3 + m / 1000}\n" for n, m in enumerate(MASSES))
+    spectrum = read(saved("".join(["candidate,psi\n", *rows])) + ":psi", bins="1:0:10")
+    assert spectrum.values().tolist() == [len(MASSES)]
+
+
+@pytest.mark.parametrize("header", ["pt,signal", ""])
+@pytest.mark.parametrize("slope", [0, 0.002, 0.1])
+@pytest.mark.parametrize("level", [0.5, 5, 1e6])
+def test_counts_are_not_taken_for_events_however_flat(saved, header, slope, level):
+    counts = np.random.default_rng(1).poisson(level * np.exp(-slope * np.arange(60)))
+    counts[30] += 5000
+    text = "\n".join([header, *(f"{n},{count}" for n, count in enumerate(counts))])
+    assert read(saved(text), bins="6:0:60").values().tolist() == counts.tolist()
+
+
+def test_numbered_events_without_a_header_are_refused(saved):
+    with pytest.raises(InputError, match="Name the columns"):
+        read(saved(table("", "{n},{m:.0f}")), bins=BINS)
+
+
+def test_the_only_quantity_needs_no_name_and_a_number_is_none(saved):
+    assert read(saved(table()), bins=BINS).values().tolist() == COUNTS
+    with pytest.raises(InputError, match="Choose from Run, Event, M"):
+        read(f"{saved(table())}:3", bins=BINS)
+    with pytest.raises(InputError, match="What should be filled"):
+        read(saved(FORMS["mass first"]), bins=BINS)
+
+
+@pytest.mark.parametrize("header", ["", "# from 2011, all runs", "M"])
+@pytest.mark.parametrize("row", ["{m}", "{comma}"])
+def test_a_list_of_values_is_filled(saved, header, row):
+    assert fill(saved(table(header, row).lstrip()), bins=BINS).values().tolist() == COUNTS
 
 
 def test_counts_for_each_run_are_a_spectrum(saved):

@@ -26,7 +26,7 @@ from bumphunt.io.event_tables.head import (
     without_breaks_in_cells,
 )
 from bumphunt.io.event_tables.recognition import gives_edges
-from bumphunt.io.files import copy_of, first_bytes, unpacked
+from bumphunt.io.files import ARCHIVE_START, copy_of, first_bytes, unpacked
 from bumphunt.io.sources import opening
 from bumphunt.io.text import decode, wide_encoding
 
@@ -61,6 +61,8 @@ class DelimitedTable:
 
     def __init__(self, path: str) -> None:
         head = read_head(path)
+        if head is None and re.match(ARCHIVE_START, first_bytes(path, 1 << 16)):
+            raise InputError(f"`{path}` is an archive. Unpack the table of events from it.")
         if head is None:
             raise InputError(
                 f"`{path}` is not a ROOT file, a Parquet file or a table of events. Such a table "

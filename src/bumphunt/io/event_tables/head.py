@@ -10,6 +10,8 @@ from bumphunt.io import numerals
 
 BLANKS = " "
 SAMPLE_ROWS = 500
+#: The name of the column in a list of values without a header.
+UNNAMED = "x"
 TRUTHS = {"true": 1.0, "false": 0.0}
 #: A spreadsheet's #N/A or #DIV/0! starts no comment.
 COMMENT = r"""[ \t]*"?(?:#(?!N/A|[A-Z/0]+[!?])|//|%|!)"""
@@ -19,6 +21,7 @@ EMPTY = r"""[-=_+|:;, \t"\x1a]*$"""
 # In order of preference: the comma is last because it may be a decimal mark among the others.
 _DELIMITERS = (";", "\t", "|", BLANKS, ",")
 _QUOTED = re.compile(r'(?<![^\s,;|])"[^"]*(?:""[^"]*)*"(?![^\s,;|])')
+_WITH_DECIMAL_COMMA = re.compile(r"\s*[-+]?\d+,\d+([eE][-+]?\d+)?\s*")
 _UNIT = re.compile(r"[\[(].*[\])]|[kMGT]?eV(/c\S*)?")
 
 
@@ -67,7 +70,7 @@ def without_breaks_in_cells(text: str, mark: str) -> str:
 
 
 def head_of(text: str) -> Head | None:
-    """Return the head of the table that starts with `text`, or None if no line names columns."""
+    """Return the head of the table that starts with `text`, or None if its columns need names."""
     lines: list[str] = []
     for line in without_breaks_in_cells(text, "\r").split("\n"):
         lines += [""] * line.count("\r") + [line.replace("\r", " ")]
@@ -75,7 +78,7 @@ def head_of(text: str) -> Head | None:
     plain = {n: line for n, line in filled.items() if not re.match(COMMENT, line)}
     if not plain:
         return None
-    delimiter, width = _shape(list(plain.values())[:SAMPLE_ROWS][-30:])
+    delimiter, width = _shape(list(plain.values())[:SAMPLE_ROWS])
     split = {n: cells_of(plain[n], delimiter) for n in list(plain)[:SAMPLE_ROWS]}
     rows = {n: cells for n, cells in split.items() if len(cells) == width}
     most = max(sum(map(is_value, cells)) for cells in list(rows.values())[-30:])
@@ -89,7 +92,7 @@ def head_of(text: str) -> Head | None:
     }
     found = [n for n in headers if n in plain] or list(headers)
     if not found:
-        return None
+        return Head(delimiter, "", first - 1, [UNNAMED], rows, False) if width == 1 else None
     named = last = found[-1]
     if len(found) > 1 and any(map(_UNIT.fullmatch, headers[last])):
         named = found[-2]
@@ -103,7 +106,11 @@ def head_of(text: str) -> Head | None:
 
 def _shape(lines: Sequence[str]) -> tuple[str, int]:
     """Return the delimiter that makes the most numbers of these lines, and the cells in a row."""
-    shapes = {}
+    with_commas = [line for line in lines if "," in line]
+    # In two columns, no number would start with a zero.
+    if all(map(_WITH_DECIMAL_COMMA.fullmatch, with_commas)) and re.search(r",0\d", "".join(lines)):
+        return ";", 1
+    lines, shapes = lines[-30:], {}
     for delimiter in _DELIMITERS:
         rows = [cells_of(line, delimiter) for line in lines]
         ((width, _),) = Counter(map(len, reversed(rows))).most_common(1)

@@ -5,6 +5,7 @@ is enough to make it one of bins.
 """
 
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -20,13 +21,21 @@ _EVENT_NUMBER = re.compile(
 )
 _ROW_NUMBER = re.compile(r"|#|i|idx|index|row|no\.?|nr\.?|unnamed: 0", re.IGNORECASE)
 _COUNTS = re.compile(r"n|counts?|events|entries|data|yields?", re.IGNORECASE)
+_ROWS_FOR_A_TREND = 30
 _OF_BINS = (headings.LOW, headings.HIGH, headings.CENTRE, headings.EDGE)
 
 
 def mentions(text: str, name: str) -> bool:
     """Whether `text`, a source's name or an expression, has the column `name` in it."""
-    bare = name.partition(" [")[0]
+    bare = headings.without_units(name)
     return bool(bare and re.search(rf"(?<!\w){re.escape(bare)}(?!\w)", text, re.IGNORECASE))
+
+
+def only_quantity(names: Sequence[str]) -> str | None:
+    """Return the only column, or the only one that does not number the events."""
+    others = [n for n in names if not (_EVENT_NUMBER.fullmatch(n) or _ROW_NUMBER.fullmatch(n))]
+    found = others or names
+    return found[0] if len(found) == 1 else None
 
 
 def gives_edges(head: Head) -> bool:
@@ -75,6 +84,17 @@ def has_a_row_for_each_event(head: Head, wanted: str, *, to_fill: bool) -> bool:
             next_ones = [a for a in [*others[:1], *axes] if not _EVENT_NUMBER.fullmatch(names[a])]
             return len(others) < 2 or not any(_is_even(_numbers(head, at)) for at in next_ones)
 
+    if is_ordered(positions) and not _may_name_bins(names[first]):
+        asked = [at for at in others if mentions(wanted, names[at])] or others
+        values = [_numbers(head, at) for at in asked if not _COUNTS.fullmatch(names[at])]
+        is_numbered = (_steps(positions) == 1).all()
+        if (to_fill or is_numbered) and any(map(scatters_as_events, values)):
+            return True
+        # A narrow peak scatters less than counts would, but counts are whole.
+        has_fractions = [each for each in values if (each > np.floor(each)).any()]
+        if to_fill and (is_numbered or has_masses) and any(map(_is_unrelated, has_fractions)):
+            return True
+
     if any(_is_even(_numbers(head, at)) for at in [first, *axes]):
         return False
     if is_ordered(positions):
@@ -84,6 +104,29 @@ def has_a_row_for_each_event(head: Head, wanted: str, *, to_fill: bool) -> bool:
     return not any(
         is_ordered(_numbers(head, at)) and not mentions(wanted, names[at]) for at in axes
     )
+
+
+def scatters_as_events(numbers: NDArray[np.float64]) -> bool:
+    """Whether numbers jump about as no spectrum does: with no trend, and far more than counts."""
+    numbers = numbers[np.isfinite(numbers)]
+    if not _is_unrelated(numbers):
+        return False
+    # Between Poisson counts the median step is 0.95 times the root of their mean.
+    return bool(np.median(np.abs(_steps(numbers))) > 2 * np.sqrt(np.median(np.abs(numbers))) + 1)
+
+
+def _is_unrelated(numbers: NDArray[np.float64]) -> bool:
+    """Whether neighbours differ about as much as rows that are far apart, among enough rows."""
+    numbers = numbers[np.isfinite(numbers)]
+    if len(numbers) < _ROWS_FOR_A_TREND:
+        return False
+    with np.errstate(over="ignore"):
+        far = np.median(np.abs(numbers - np.roll(numbers, len(numbers) // 3)))
+        return bool(np.median(np.abs(np.diff(numbers))) > 0.6 * far > 0)
+
+
+def _may_name_bins(name: str) -> bool:
+    return headings.is_position(name) or "bin" in name.casefold()
 
 
 def _numbers(head: Head, column: int) -> NDArray[np.float64]:

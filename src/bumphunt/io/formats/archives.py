@@ -11,7 +11,7 @@ from pathlib import PurePosixPath
 from typing import IO, TypeAlias
 
 from bumphunt.errors import InputError, nearest
-from bumphunt.io.files import copy_of, unpacked
+from bumphunt.io.files import ARCHIVE_START, copy_of, unpacked
 from bumphunt.io.formats.contents import (
     Content,
     Format,
@@ -40,8 +40,7 @@ def format_with(format_of: FormatOf) -> Format:
         (".zip", ".tar", ".tgz"),
         partial(_load, format_of),
         partial(_contents, format_of),
-        # A spreadsheet is a zip archive too.
-        start=rb"(?s).{257}ustar|PK\x03\x04(?!.*(\.xml|\.rels|mimetype))",
+        start=ARCHIVE_START,
     )
 
 

@@ -88,13 +88,20 @@ def binned(
         coordinates = [Coordinate(c.label, c.low[rows], c.high[rows]) for c in coordinates]
         values = [values[row] for row in rows]
         squared_weights = squared_weights and [squared_weights[row] for row in rows]
-    present = np.array([value is not None for value in values])
-    if not present.any():
+    if all(value is None for value in values):
         raise InputError(f"{where} has no values.")
     spanning = [
         c if c.has_edges else even_bins(where, c.label, c.low)
         for c in _spanning(where, coordinates)
     ]
+    if len(spanning) == 1 and len(edges := _edges_in_gap(spanning[0])):
+        (own,), nothing = spanning, [None] * (len(edges) - 1)
+        spanning = [
+            Coordinate(own.label, np.append(own.low, edges[:-1]), np.append(own.high, edges[1:]))
+        ]
+        values = [*values, *nothing]
+        squared_weights = squared_weights and [*squared_weights, *nothing]
+    present = np.array([value is not None for value in values])
     holes = _holes(spanning, present)
     present[holes] = True
     gap = (spanning[0].low[holes].min(), spanning[0].high[holes].max()) if holes else None
@@ -115,6 +122,21 @@ def binned(
         )
     variances = None if squared_weights is None else spread(squared_weights)
     return Binned(axes, spread(values), label, variances, tuple(warnings), gap)
+
+
+def _edges_in_gap(rows: Coordinate) -> Floats:
+    """Return the edges of the bins that are missing in one place, as blinded ones often are."""
+    order = np.argsort(rows.low)
+    low, high = rows.low[order], rows.high[order]
+    breaks = np.flatnonzero(~touching(low, high))
+    if len(breaks) != 1 or not (low < high).all() or high[breaks[0]] > low[breaks[0] + 1]:
+        return np.empty(0)
+    (at,) = breaks
+    with np.errstate(all="ignore"):
+        fitting = (low[at + 1] - high[at]) / (high - low)[at : at + 2]
+    count = np.rint(fitting[0])
+    is_even = 1 <= count <= len(low) and np.allclose(fitting, count, rtol=1e-6, atol=0)
+    return np.linspace(high[at], low[at + 1], int(count) + 1 if is_even else 2)
 
 
 def _holes(coordinates: Sequence[Coordinate], present: NDArray[np.bool_]) -> list[int]:

@@ -22,8 +22,9 @@ def holds_events(path: str, name: str | None, expressions: str, *, to_fill: bool
         return False
     if len(head.names) > 1:
         return has_a_row_for_each_event(head, name or expressions, to_fill=to_fill)
-    if mentions(expressions, head.names[0]):
-        return True
+    if expressions.strip():
+        # Those that do not name the list are meant for another source.
+        return bool(head.header) and mentions(expressions, head.names[0])
     with unpacked(file) as plain:
         is_long = Path(plain).stat().st_size > _LONG_LIST_BYTES
     may_start_with_count = any(cell.isdecimal() and len(cell) > 5 for cell in head.cells(0)[:1])

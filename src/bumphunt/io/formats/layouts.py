@@ -7,6 +7,7 @@ import numpy as np
 
 from bumphunt.errors import InputError
 from bumphunt.io import headings, numerals
+from bumphunt.io.event_tables.recognition import scatters_as_events
 from bumphunt.io.formats.binning import Coordinate, even_bins, touching
 from bumphunt.io.formats.blocks import Block
 from bumphunt.io.formats.contents import Floats
@@ -206,6 +207,12 @@ def _one_column_layout(grid: Grid, column: int, values: list[int]) -> Layout:
         raise InputError(
             f"{where} has as many values as edges (`{name}`). Add the last edge in a row of its "
             "own, or give each bin's low and high edges."
+        )
+    is_numbered = not name and (np.diff(given.low) == 1).all()
+    if is_numbered and values and all(scatters_as_events(grid.numbers(at)) for at in values):
+        raise InputError(
+            f"The rows of {where} seem to be numbered events, and not bins. Name the columns in a "
+            "first line, such as `event,mass`, or `bin,counts` if they are bins."
         )
     doubt = f"{where} does not name its columns. The first is taken for bin centres."
     return Layout([given], values, () if name else (doubt,))

@@ -28,7 +28,7 @@ def histogram(source: str, name: str, stored: Any, twin: Any = None) -> Binned:
     axes = tuple(_axis(source, axis) for axis in titled[:dimensions])
     # HEPData fills each bin once, with its value as the weight, whose square then means nothing.
     exported = HEPDATA_NAME.fullmatch(name) is not None
-    label = _title(titled[dimensions]) or _title(stored) or name
+    label = title_of(titled[dimensions]) or title_of(stored) or name
     spectrum = Binned(axes, contents, label, None if exported else squares)
     if twin is not None:
         spectrum = _from_twin(twin, spectrum, source)
@@ -53,13 +53,13 @@ def graph(source: str, name: str, stored: Any) -> Binned:
             "Let those errors span each bin, or save a TH1."
         )
     frame = stored.member("fHistogram", none_if_missing=True)
-    titles = [_title(frame.member(key)) if frame else "" for key in ("fXaxis", "fYaxis")]
-    title, x_title, y_title, *_ = f"{_title(stored)};;".split(";")
+    titles = [title_of(frame.member(key)) if frame else "" for key in ("fXaxis", "fYaxis")]
+    title, x_title, y_title, *_ = f"{title_of(stored)};;".split(";")
     # Uneven errors are a Poisson interval, and HEPData's include the systematic ones.
     has_variances = np.array_equal(below, above) and above.any() and not name.startswith("Graph1D_")
     return binned(
         f"`{source}`",
-        [_spans(titles[0] or x_title, stored)],
+        [spans(titles[0] or x_title, stored)],
         y.tolist(),
         titles[1] or y_title or title or name,
         (above**2).tolist() if has_variances else None,
@@ -73,10 +73,10 @@ def _errors(points: Any, axis: str) -> tuple[Floats, Floats]:
     return down, up
 
 
-def _spans(label: str, points: Any) -> Coordinate:
+def spans(label: str, points: Any, axis: str = "X") -> Coordinate:
     """Return the bin of each point. HEPData draws an open bin as a point on its only edge."""
-    x = np.array(points.member("fX"), dtype=np.float64)
-    left, right = _errors(points, "X")
+    x = np.array(points.member(f"f{axis}"), dtype=np.float64)
+    left, right = _errors(points, axis)
     low, high = x - left, x + right
     wide = low < high
     if not wide.any() or not np.isfinite([low, high]).all():
@@ -90,12 +90,12 @@ def _spans(label: str, points: Any) -> Coordinate:
     return Coordinate(label, np.where(under, -np.inf, low), np.where(over, np.inf, high))
 
 
-def _title(named: Any) -> str:
+def title_of(named: Any) -> str:
     return " ".join(str(named.member("fTitle")).encode(errors="replace").decode().split())
 
 
 def _axis(source: str, stored: Any) -> Axis:
-    axis = axis_of_edges(stored.edges(), f"`{source}`", _title(stored))
+    axis = axis_of_edges(stored.edges(), f"`{source}`", title_of(stored))
     if len(stored.member("fXbins")):
         return axis
     return even_axis(axis.size, axis.edges[0], axis.edges[-1], f"`{source}`", axis.label)
@@ -107,7 +107,10 @@ def _from_twin(twin: Any, spectrum: Binned, source: str) -> Binned:
     Its TH1F closes gaps, has single precision, and puts a row whose `value` equals its `high`
     into the next bin.
     """
-    rows = binned(f"`{source}`", [_spans("", twin)], list(map(float, twin.member("fY"))), "")
+    rows = binned(f"`{source}`", [spans("", twin)], list(map(float, twin.member("fY"))), "")
+    if rows.gap:
+        rows.axes[0].label = spectrum.axes[0].label
+        return replace(rows, label=spectrum.label)
     if rows.contents.shape != spectrum.contents.shape:
         return spectrum
     same_bins = np.allclose(rows.axes[0].edges, spectrum.axes[0].edges, rtol=1e-6)

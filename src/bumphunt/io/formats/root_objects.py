@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 from bumphunt.errors import InputError, nearest
+from bumphunt.io.formats import hepdata_root
 from bumphunt.io.formats.contents import Binned, Branch, Format, Item, listing, several_candidates
 from bumphunt.io.formats.root_histograms import HEPDATA_NAME, graph, histogram
 from bumphunt.io.ntuples.formats import branches
@@ -82,7 +84,14 @@ def _items(catalogue: Catalogue, stored: Stored) -> list[Item]:
 
 
 def _is_spectrum(stored: Stored) -> bool:
-    return bool(_HISTOGRAM.fullmatch(stored.kind) or _GRAPH.fullmatch(stored.kind))
+    return bool(_HISTOGRAM.fullmatch(stored.kind)) or _is_graph(stored)
+
+
+def _is_graph(stored: Stored) -> bool:
+    is_exported = hepdata_root.TABLE_NAME.fullmatch(stored.path.rpartition("/")[2])
+    return bool(
+        _GRAPH.fullmatch(stored.kind) or (is_exported and stored.kind in hepdata_root.GRAPH_CLASSES)
+    )
 
 
 def _inventory(objects: Iterable[Stored]) -> str:
@@ -111,7 +120,7 @@ def _only_spectrum(catalogue: Catalogue, folder: str) -> Stored:
     found = [each for each in histograms if each.path in catalogue.keys]
     # Beside a tree, which may well be what is meant, nothing so hidden is taken unasked.
     if not found and not trees:
-        found = histograms or [each for each in inside if _GRAPH.fullmatch(each.kind)]
+        found = histograms or [each for each in inside if _is_graph(each)]
     if len(found) > 1:
         names = [each.path for each in found]
         raise several_candidates(f"{where} has {len(found)} histograms.", path, names)
@@ -129,11 +138,26 @@ def _is_error(key: str) -> bool:
 def _spectrum(catalogue: Catalogue, stored: Stored) -> Binned:
     source, name = f"{catalogue.file}:{stored.path}", stored.path.rpartition("/")[2]
     with decoding(source):
+        points, bins = _twins(catalogue, stored)
+        if points is not None and (table := hepdata_root.table(source, points, bins)):
+            return table
         if _GRAPH.fullmatch(stored.kind):
             return graph(source, name, stored.read())
-        twin = catalogue.keys.get(re.sub(r"(?<![^/])Hist(1D_y\d+)\Z", r"Graph\1", stored.path))
-        points = twin.read() if twin and twin.kind == "TGraphAsymmErrors" else None
-        return histogram(source, name, stored.read(), points)
+        twin = points if name.startswith("Hist1D") else None
+        return histogram(source, name.replace("Graph2D", "Hist2D"), bins or stored.read(), twin)
+
+
+def _twins(catalogue: Catalogue, stored: Stored) -> tuple[Any, Any]:
+    """Return the graph and the histogram of a spectrum from HEPData. Either may be None."""
+    folder, slash, name = stored.path.rpartition("/")
+    if (exported := hepdata_root.TABLE_NAME.fullmatch(name)) is None:
+        return None, None
+    found = {**catalogue.keys, stored.path: stored}
+    points, bins = (found.get(f"{folder}{slash}{kind}{exported[1]}") for kind in ("Graph", "Hist"))
+    return (
+        points.read() if points and points.kind in hepdata_root.GRAPH_CLASSES else None,
+        bins.read() if bins and _HISTOGRAM.fullmatch(bins.kind) else None,
+    )
 
 
 FORMAT = Format((".root",), load, contents, start=rb"root\0")

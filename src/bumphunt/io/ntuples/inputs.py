@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from bumphunt.errors import InputError, nearest
 from bumphunt.io.event_tables.opening import fingerprint, is_table, open_table
+from bumphunt.io.event_tables.recognition import only_quantity
 from bumphunt.io.files import is_copied, keeping_copies
 from bumphunt.io.ntuples.formats import FORMATS
 from bumphunt.io.ntuples.tables import Table
@@ -62,8 +63,13 @@ def open_tree(source: Input) -> Iterator[Opened]:
 def _open_table(source: Input) -> Iterator[Opened]:
     with open_table(source.path) as table:
         tree = Table(table, source.path)
-        only = tree.names[0] if len(tree.names) == 1 else None
-        yield Opened(tree, "", source.name or only, fingerprint(source.path))
+        numeric = [name for name, layout in table.layouts.items() if layout is not None]
+        if source.name and source.name.isdecimal() and source.name not in numeric:
+            raise InputError(
+                f"`{source.path}` is a table of events, whose columns go by name and not by "
+                f"number. Choose from {', '.join(numeric[:20])}."
+            )
+        yield Opened(tree, "", source.name or only_quantity(numeric), fingerprint(source.path))
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import numpy as np
 from bumphunt.errors import InputError
 from bumphunt.expressions.functions import CONSTANTS
 from bumphunt.io.event_tables.table import EventTable
+from bumphunt.io.headings import without_units
 from bumphunt.io.ntuples.trees import Tree
 
 
@@ -27,9 +28,7 @@ class Table(Tree):
         if name in self.paths or name in CONSTANTS:
             return super().find(name)
         for fold in str, str.casefold:
-            spellings = {
-                own: (fold(own), fold(own.partition("[")[0].strip())) for own in self.names
-            }
+            spellings = {own: (fold(own), fold(without_units(own))) for own in self.names}
             found = [own for own in self.names if fold(name) in spellings[own]]
             if len(found) > 1:
                 raise InputError(
