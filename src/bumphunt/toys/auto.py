@@ -8,9 +8,10 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import number_between, whole_number
+from bumphunt.statistics.each import EachEstimator
 from bumphunt.toys.experiment import Experiment, Job
 from bumphunt.toys.importance import Tilted
-from bumphunt.toys.mixtures import is_single_scan, tilted
+from bumphunt.toys.mixtures import tilted
 from bumphunt.toys.plain import MOST_TOYS, ToyRun, Toys
 from bumphunt.toys.pvalue import GlobalP, as_bound, counted, weighted, with_error
 from bumphunt.toys.runner import Runner
@@ -64,11 +65,10 @@ class Auto(Toys):
         from scipy.special import bdtr
 
         least = 1 / (1 + budget * self.precision**2)
-        return bool(bdtr(plain.exceeding, plain.toys, least) < 1e-7)
+        return bool(bdtr(plain.exceeding, plain.toys, least) < 1e-6)
 
     def _judge(self, experiment: Experiment, observed: Floats, runner: Runner) -> ToyRun:
-        # The first release had only plain toys for the rest, and the results that they gave stay.
-        return self._run(experiment, observed, runner, patient=not is_single_scan(experiment))
+        return self._run(experiment, observed, runner, patient=_was_plain(experiment))
 
     def _run(
         self, experiment: Experiment, observed: Floats, runner: Runner, *, patient: bool
@@ -159,6 +159,20 @@ class Auto(Toys):
             f"The budget of {budget:,} importance-sampled toys ran out, and the global p is known "
             f"to {error:.0%}.{widened * (error > estimate.relative_error)} Raise `budget` to go on."
         ]
+
+
+def _was_plain(experiment: Experiment) -> bool:
+    """Whether the first release had this statistic, and only plain toys for it.
+
+    Wherever those reached the precision, a seed must give the same number as it did then.
+    """
+    scorer, estimator = experiment.scorer, experiment.channels[0].estimator
+    if scorer.correction or isinstance(estimator, EachEstimator):
+        return False
+    if len(experiment.channels) > 1:
+        return bool(scorer.parts)  # a sum or a maximum, and not a joint search
+    is_scan = scorer.routes(experiment.sources[0].mean) is not None
+    return not is_scan or bool(estimator.uncertainty) or len(estimator.model.candidates()) > 1
 
 
 def _improves(estimate: GlobalP, plain: GlobalP) -> bool:

@@ -11,50 +11,58 @@ beyond t are spread evenly over all the ways to share it, however many channels 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from bumphunt.arrays import Floats, Ints
 from bumphunt.likelihood.uncertain import linked
-from bumphunt.statistics.each import EachEstimator
 from bumphunt.statistics.test import Plan, Term
 from bumphunt.toys.dense_tilts import DenseTilts, Nuisances
-from bumphunt.toys.each_tilts import find_each_tilts
 from bumphunt.toys.experiment import Experiment
-from bumphunt.toys.importance import Part, Tilted
-from bumphunt.toys.targets import Targets, for_templates, in_windows, joined, splits, untilted
-from bumphunt.toys.tilts import find_tilts
+from bumphunt.toys.importance import Part, Tilted, TiltSet
+from bumphunt.toys.scan_tilts import ScanTilts, for_scan
+from bumphunt.toys.starts import combined, starts
+from bumphunt.toys.targets import for_templates, for_uncertain_scan, joined, splits, untilted
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 #: Every toy's weight is a sum over all tilts, and with a fit every tilt is a sum over all cells.
 _MOST_TILTS, _MOST_WORK = 3_000_000, 2e9
 #: Tilts times cells, where each tilt is kept cell by cell.
 _MOST_DENSE = 15_000_000
-#: Beyond these, the ways to share t, or to choose functions, are too many to list.
-_MOST_LINKED, _MOST_CHOICES = 6, 81
+#: Beyond so many channels with a shared uncertainty, the ways to share t are too many to list.
+_MOST_LINKED = 6
 
 _TOO_MANY = "this scan has too many windows for it; limit the widths, or take half steps"
-_TOO_FAR = "no window can be tilted so far"
 
 
-def is_single_scan(experiment: Experiment) -> bool:
-    """Whether it scans one spectrum, on one function or on a background without uncertainty."""
-    estimator = experiment.channels[0].estimator
-    chooses = estimator.model.candidates()[1:] and not isinstance(estimator, EachEstimator)
-    if len(experiment.channels) > 1 or estimator.uncertainty or chooses:
-        return False
-    return experiment.scorer.routes(experiment.sources[0].mean) is not None
+class _Rung(NamedTuple):
+    """A value that one of the plan's terms is tilted to."""
+
+    term: int
+    t: float
+    chance: float
+
+
+#: Of some tilts: ln of their rough probabilities, and the hypotheses that they are for. In a scan
+#: for both signs, deficits are hypotheses of their own, after the excesses.
+_Aims = tuple[Floats, Ints]
 
 
 def tilted(experiment: Experiment, t: float) -> Tilted | str:
     """The importance-sampled version of an experiment, or the reason why there is none."""
     if experiment.test._ranked:
         return "a hypertest is a combination of ranks among plain toys"
-    if is_single_scan(experiment):
-        return _single_scan(experiment, t)
     plan = experiment.scorer.plan([source.mean for source in experiment.sources])
     if plan is None:
         return "it follows the windows of a scan or a template, and this test has none"
-    return _refusal(experiment, plan, t) or _mixture(experiment, plan, t)
+    return (
+        _unsound(experiment, plan)
+        or _too_large(experiment, plan, t)
+        or _mixture(experiment, plan, t)
+    )
 
 
 def _chances(log_rate: Floats) -> Floats:
@@ -64,29 +72,6 @@ def _chances(log_rate: Floats) -> Floats:
     for part, power in (0.5, 1.0), (0.3, 0.4), (0.2, 0.0):
         chances += part * np.exp(power * rate) / np.exp(power * rate).sum()
     return chances
-
-
-def _single_scan(experiment: Experiment, t: float) -> Tilted | str:
-    from scipy.sparse import csr_array
-
-    mean, estimator = experiment.sources[0].mean, experiment.channels[0].estimator
-    response = estimator.response()
-    routes = experiment.scorer.routes(mean)
-    assert routes is not None
-    if isinstance(response, str):
-        return response
-    work = len(routes.windows) * len(mean) * (response.basis.shape[1] > 1)
-    if not 0 < len(routes.windows) <= _MOST_TILTS or work > _MOST_WORK:
-        return _TOO_MANY
-    if isinstance(estimator, EachEstimator):
-        tilts = find_each_tilts(mean, routes, estimator.smoothers(mean), t)
-    else:
-        tilts = find_tilts(mean, routes, response, t)
-    if not len(tilts):
-        return _TOO_FAR
-    part = Part([0], tilts, csr_array(_chances(tilts.log_rate)[None]))
-    # With nothing to fit, the tilts are as good as they can be made.
-    return Tilted(experiment, t, [part], np.ones(1), adapts=bool(len(tilts.beta)))
 
 
 def _ladder(plan: Plan, t: float) -> list[tuple[float, float]]:
@@ -103,53 +88,101 @@ def _ladder(plan: Plan, t: float) -> list[tuple[float, float]]:
     return [((z + step) ** 2 / 2, chance) for step, chance in ((-1, 0.2), (0, 0.6), (1, 0.2))]
 
 
-def _refusal(experiment: Experiment, plan: Plan, t: float) -> str | None:
-    estimators = [channel.estimator for channel in experiment.channels]
-    shared = len(linked([each.uncertainty for each in estimators])) < len(estimators)
-    if shared and plan.rule == "sum":
-        return (
-            "it tilts the channels of a sum one by one, and these share an uncertainty; "
-            "`--combine joint` has no such limit"
-        )
-    size = 0
-    for term in plan.terms:
-        own = [estimators[i] for i in term.channels]
-        for estimator, routes in zip(own, term.routes, strict=False):
-            for candidate in estimator.candidates():
-                if isinstance(reason := candidate.response(), str):
-                    return reason
-            uncertainty = estimator.uncertainty
-            if (
-                routes.vetoes
-                and uncertainty
-                and (uncertainty.norm_error or len(uncertainty.shifts))
-            ):
-                return "its tilts of a correlated uncertainty would be vetoed by the sidebands"
-        yields = len(term.routes if term.shapes is None else term.shapes)
-        choices = math.prod(len(each.model.candidates()) for each in own)
-        if yields > _MOST_LINKED or choices > _MOST_CHOICES:
-            return "too many channels share an uncertainty, or a signal and a choice of functions"
-        cells = sum(len(each.region.live) for each in (estimators if shared else own))
-        size += term.bins.shape[1] * len(splits(yields)) * len(_signs(term)) * choices * cells
-    return _TOO_MANY if size * len(_ladder(plan, t)) > _MOST_DENSE else None
+def _groups(experiment: Experiment, plan: Plan) -> list[list[int]]:
+    """The channels of each part. Under H0, those of different parts are independent."""
+    if plan.rule == "max":
+        return linked([source.uncertainty for source in experiment.sources])
+    return [list(term.channels) for term in plan.terms]
+
+
+def _is_dense(experiment: Experiment, term: Term) -> bool:
+    return not term.routes or any(experiment.sources[i].uncertainty for i in term.channels)
 
 
 def _signs(term: Term) -> Sequence[int]:
     return (1, -1) if term.routes and not term.routes[0].sign else (1,)
 
 
-def _targets(experiment: Experiment, term: Term, t: float) -> Targets:
-    """Deficits of a scan for both signs are hypotheses of their own, after the excesses."""
-    estimators = [experiment.channels[i].estimator for i in term.channels]
-    nuisances = Nuisances([experiment.sources[i] for i in term.channels])
-    found = [untilted(len(nuisances.nominal), 0)]
-    if term.shapes is not None:
-        found += for_templates([each.model for each in estimators], nuisances, term.shapes, t)
-    for i, sign in enumerate(_signs(term) if term.routes else ()):
-        routes = [replace(each, sign=each.sign or sign) for each in term.routes]
-        for some in in_windows(estimators, nuisances, routes, t):
-            found.append(some._replace(hypothesis=some.hypothesis + i * term.bins.shape[1]))
-    return joined(found)
+def _unsound(experiment: Experiment, plan: Plan) -> str | None:
+    """Why the tilts would miss the likeliest ways to reach t, if they would."""
+    uncertainties = [source.uncertainty for source in experiment.sources]
+    if plan.rule == "sum" and len(linked(uncertainties)) < len(uncertainties):
+        return (
+            "it tilts the channels of a sum one by one, and these share an uncertainty; "
+            "`--combine joint` has no such limit"
+        )
+    for term in plan.terms:
+        for i, routes in zip(term.channels, term.routes, strict=False):
+            for candidate in experiment.channels[i].estimator.candidates():
+                if isinstance(reason := candidate.response(), str):
+                    return reason
+            known = uncertainties[i]
+            if routes.vetoes and known and (known.norm_error or len(known.shifts)):
+                return "its tilts of a correlated uncertainty would be vetoed by the sidebands"
+    return None
+
+
+def _too_large(experiment: Experiment, plan: Plan, t: float) -> str | None:
+    rungs, groups = len(_ladder(plan, t)), _groups(experiment, plan)
+    for term in plan.terms:
+        own = [experiment.channels[i].estimator for i in term.channels]
+        yields = len(term.routes if term.shapes is None else term.shapes)
+        if yields > _MOST_LINKED:
+            return f"more than {_MOST_LINKED} channels with free yields share an uncertainty"
+        means = [experiment.sources[i].mean for i in term.channels]
+        choices = len(combined([starts(e.model, m, t) for e, m in zip(own, means, strict=True)]))
+        group = next(group for group in groups if term.channels[0] in group)
+        cells = sum(len(experiment.sources[i].mean) for i in group)
+        count = term.bins.shape[1] * rungs * choices
+        if _is_dense(experiment, term):
+            fits = count * len(splits(yields)) * len(_signs(term)) * cells <= _MOST_DENSE
+        else:
+            fits = count <= _MOST_TILTS and count * cells * (own[0].model.size > 1) <= _MOST_WORK
+        if not (count and fits):
+            return _TOO_MANY
+    return None
+
+
+def _scan_tilts(
+    experiment: Experiment, plan: Plan, rungs: Sequence[_Rung]
+) -> tuple[TiltSet, list[_Aims]]:
+    term = plan.terms[rungs[0].term]
+    (channel,), (routes,) = term.channels, term.routes
+    estimator, mean = experiment.channels[channel].estimator, experiment.sources[channel].mean
+    sets, aims = [], []
+    for rung in rungs:
+        found = for_scan(estimator, mean, routes, rung.t)
+        log_rate, window, alpha = (
+            np.concatenate([getattr(tilts, name) for tilts in found])
+            for name in ("log_rate", "window", "alpha")
+        )
+        later = (alpha < 0) & (routes.sign == 0)
+        aims.append((log_rate, window + later * len(routes.windows)))
+        sets += found
+    return ScanTilts(mean, sets, idle=len(plan.terms) > 1), aims
+
+
+def _dense_tilts(
+    experiment: Experiment, plan: Plan, rungs: Sequence[_Rung], group: Sequence[int]
+) -> tuple[TiltSet, list[_Aims]]:
+    whole = Nuisances([experiment.sources[i] for i in group])
+    cells, every, aims = len(whole.nominal), [], []
+    for rung in rungs:
+        term = plan.terms[rung.term]
+        estimators = [experiment.channels[i].estimator for i in term.channels]
+        own = Nuisances([experiment.sources[i] for i in term.channels])
+        found = [untilted(len(own.nominal), 0)]
+        if term.shapes is not None:
+            found += for_templates([each.model for each in estimators], own, term.shapes, rung.t)
+        else:
+            for i, sign in enumerate(_signs(term)):
+                routes = [replace(each, sign=each.sign or sign) for each in term.routes]
+                for some in for_uncertain_scan(estimators, own, routes, rung.t):
+                    found.append(some._replace(hypothesis=some.hypothesis + i * term.bins.shape[1]))
+        every.append(joined(found).among(cells, whole.spans[group.index(term.channels[0])].start))
+        aims.append((every[-1].log_rate, every[-1].hypothesis))
+    targets = joined([*every, untilted(cells, int(len(plan.terms) > 1))])
+    return DenseTilts(whole, targets.exponents, targets.residuals), aims
 
 
 def _rows(experiment: Experiment, plan: Plan, index: int) -> tuple[int, Ints]:
@@ -173,53 +206,48 @@ def _rows(experiment: Experiment, plan: Plan, index: int) -> tuple[int, Ints]:
     return len(places), np.array([np.searchsorted(places, low), ends])
 
 
+def _table(experiment: Experiment, plan: Plan, rung: _Rung, aims: _Aims) -> "csr_array":
+    """Shape (rows, tilts): a rung's chances, which add up to its own in an average row."""
+    from scipy.sparse import csr_array
+
+    (count, spans), (log_rate, hypothesis) = _rows(experiment, plan, rung.term), aims
+    low, high = spans[:, hypothesis]
+    # An entry for each tilt and each of its rows.
+    tilt = np.repeat(np.arange(len(low)), high - low)
+    row = np.arange(len(tilt)) - (np.cumsum(high - low) - high)[tilt]
+    chances = _chances(log_rate)[tilt]
+    chances *= rung.chance * len(np.unique(row)) / max(chances.sum(), 1e-300)
+    return csr_array((chances, (row, tilt)), shape=(count, len(low)))
+
+
 def _mixture(experiment: Experiment, plan: Plan, t: float) -> Tilted | str:
     from scipy.sparse import csr_array, hstack
 
-    found, tables = [], []
-    for i, term in enumerate(plan.terms):
-        count, spans = _rows(experiment, plan, i)
-        rungs, own = [], []
-        for level, chance in _ladder(plan, t):
-            rungs.append(_targets(experiment, term, level))
-            low, high = spans[:, rungs[-1].hypothesis]
-            tilt = np.repeat(np.arange(len(low)), high - low)
-            row = np.arange(len(tilt)) - (np.cumsum(high - low) - high)[tilt]
-            weights = _chances(rungs[-1].log_rate)[tilt]
-            weights *= chance * len(np.unique(row)) / max(weights.sum(), 1e-300)
-            own.append(csr_array((weights, (row, tilt)), shape=(count, len(low))))
-        found.append(joined(rungs))
-        tables.append(hstack(own, format="csr"))
+    groups, sets, tables = _groups(experiment, plan), [], []
+    for group in groups:
+        terms = [i for i, term in enumerate(plan.terms) if term.channels[0] in group]
+        rungs = [_Rung(i, *step) for i in terms for step in _ladder(plan, t)]
+        if _is_dense(experiment, plan.terms[terms[0]]):
+            tilts, aims = _dense_tilts(experiment, plan, rungs, group)
+        else:
+            tilts, aims = _scan_tilts(experiment, plan, rungs)
+        sets.append(tilts)
+        each = [_table(experiment, plan, *pair) for pair in zip(rungs, aims, strict=True)]
+        tables.append(hstack(each, format="csr"))
     used = np.flatnonzero(np.sum([table.sum(axis=1) for table in tables], axis=0))
     if not len(used):
-        return _TOO_FAR
+        return "no window can be tilted so far"
 
-    groups = [list(term.channels) for term in plan.terms]
-    if plan.rule == "max":
-        groups = linked([source.uncertainty for source in experiment.sources])
     parts, chances = [], np.ones(len(used))
-    for group in groups:
-        nuisances = Nuisances([experiment.sources[i] for i in group])
-        terms = [i for i, term in enumerate(plan.terms) if term.channels[0] in group]
-        widened = [
-            _widened(found[i], nuisances, group.index(plan.terms[i].channels[0])) for i in terms
-        ]
-        targets = joined([*widened, untilted(len(nuisances.nominal), 1)])
-        table = hstack([tables[i] for i in terms], format="csr")[used]
-        # The last tilt is none. It is the foot of a ladder, and serves the rows that have no other.
-        shares = plan.rule != "max" and len(groups) > 1
-        idle = np.ones(len(used)) if shares else 1.0 * (table.sum(axis=1) == 0)
-        table = hstack([table, csr_array(idle[:, None])], format="csr")
+    for group, tilts, whole in zip(groups, sets, tables, strict=True):
+        table = whole[used]
+        if len(plan.terms) > 1:
+            # The last tilt is H0 itself: the foot of a ladder, or the tilt of a row with no other.
+            idle = table.sum(axis=1) == 0 if plan.rule == "max" else np.ones(len(used))
+            table = hstack([table, csr_array(idle[:, None], dtype=float)], format="csr")
         totals = table.sum(axis=1)
         chances *= totals / totals.max()
-        tilts = DenseTilts(nuisances, targets.exponents, targets.residuals)
         parts.append(Part(group, tilts, (table * (1 / totals[:, None])).tocsr()))
-    return Tilted(experiment, t, parts, _chances(np.log(chances)))
-
-
-def _widened(targets: Targets, nuisances: Nuisances, channel: int) -> Targets:
-    """The same among all the cells of a part, in which its own begin with this channel's."""
-    before = nuisances.spans[channel].start
-    margins = (before, len(nuisances.nominal) - before - len(targets.exponents)), (0, 0)
-    exponents, residuals = (np.pad(each, margins) for each in targets[:2])
-    return targets._replace(exponents=exponents, residuals=residuals)
+    # With one scan and nothing to fit, the tilts are as good as they can be made.
+    exact = len(sets) == 1 and isinstance(sets[0], ScanTilts) and not sets[0].sets[0].basis.size
+    return Tilted(experiment, t, parts, _chances(np.log(chances)), adapts=not exact)

@@ -11,20 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats, Ints
-from bumphunt.likelihood.estimator import Estimator, Response
-from bumphunt.likelihood.model import Model, Request
+from bumphunt.likelihood.estimator import Estimator
+from bumphunt.likelihood.model import Model
 from bumphunt.likelihood.normal import significance
 from bumphunt.likelihood.profile import Likelihood, Spectra
 from bumphunt.likelihood.ratio import likelihoods
 from bumphunt.likelihood.signal_model import Shapes
-from bumphunt.statistics.each import EachEstimator
 from bumphunt.statistics.test import Routes
 from bumphunt.toys.dense_tilts import Nuisances
-from bumphunt.toys.each_tilts import find_each_tilts
-from bumphunt.toys.tilts import find_tilts
+from bumphunt.toys.scan_tilts import log_ratio
+from bumphunt.toys.starts import combined, starts
 
-#: A simpler function is still chosen if it misses a spectrum by about this many σ.
-_TOLERATED = 2.0
 #: The search for amplitudes takes this many tilts at a time, which stay in the cache.
 _CHUNK = 500
 
@@ -41,6 +38,12 @@ class Targets(NamedTuple):
 
     def only(self, kept: Bools) -> "Targets":
         return Targets._make(each[..., kept] for each in self)
+
+    def among(self, cells: int, first: int) -> "Targets":
+        """The same among more cells, of which its own begin with the `first`."""
+        margins = (first, cells - first - len(self.exponents)), (0, 0)
+        exponents, residuals = np.pad(self.exponents, margins), np.pad(self.residuals, margins)
+        return self._replace(exponents=exponents, residuals=residuals)
 
 
 def untilted(cells: int, count: int) -> Targets:
@@ -59,50 +62,14 @@ def splits(yields: int) -> Floats:
     return np.unique((ways / np.linalg.norm(ways, axis=1, keepdims=True)).round(12), axis=0)
 
 
-def _choices(model: Model, mean: Floats, t: float) -> Iterator[tuple[int, Floats, float]]:
-    """For each candidate that a toy may choose: its index, its fit to `mean`, ln of the chance.
-
-    A toy chooses a function that is too simple for H0 only if it has fluctuated towards that
-    function. So that function's tilts start from its own fit.
-    """
-    if len(model.candidates()) == 1:
-        yield 0, mean, 0.0
-        return
-    for i, function in enumerate(model.candidates()):
-        fit = function.fit(mean[:, None], Request(np.zeros(1, np.int64)))
-        cost = max(math.sqrt(abs(fit.loss[0])) - _TOLERATED, 0) ** 2 / 2
-        if cost < 12 + 0.5 * t:
-            yield i, fit.mean[:, 0] * (mean > 0), -cost
-
-
-def _log_ratio(new: Floats, old: Floats) -> Floats:
-    possible = old > 1e-200
-    ratio = np.divide(new, old, out=np.ones(np.broadcast(new, old).shape), where=possible)
-    return np.asarray(np.log(np.clip(ratio, 1e-30, 1e100)))
-
-
-def in_windows(
+def for_uncertain_scan(
     estimators: Sequence[Estimator], nuisances: Nuisances, routes: Sequence[Routes], t: float
 ) -> Iterator[Targets]:
     """For windows of one sign. Several channels come together only if they share a pull."""
-    if nuisances.uncertain:
-        everyone = np.arange(len(routes[0].windows))
-        for some in np.array_split(everyone, 1 + len(everyone) // _CHUNK):
-            for split in splits(len(routes)):
-                yield _in_uncertain_windows(estimators, nuisances, routes, some, split, t)
-        return
-    (estimator,), mean = estimators, nuisances.nominal
-    if isinstance(estimator, EachEstimator):
-        tilts = find_each_tilts(mean, routes[0], estimator.smoothers(mean), t)
-        exponents = tilts.exponents(np.arange(len(tilts)))
-        yield Targets(exponents, 0 * exponents, tilts.log_rate, tilts.window)
-        return
-    for i, origin, log_chance in _choices(estimator.model, mean, t):
-        response = estimator.candidates()[i].response()
-        assert isinstance(response, Response)
-        tilts = find_tilts(origin, routes[0], response, t)
-        exponents = tilts.exponents(np.arange(len(tilts))) + _log_ratio(origin, mean)[:, None]
-        yield Targets(exponents, 0 * exponents, tilts.log_rate + log_chance, tilts.window)
+    everyone = np.arange(len(routes[0].windows))
+    for some in np.array_split(everyone, 1 + len(everyone) // _CHUNK):
+        for split in splits(len(routes)):
+            yield _in_uncertain_windows(estimators, nuisances, routes, some, split, t)
 
 
 class _Own(NamedTuple):
@@ -165,7 +132,7 @@ def _in_uncertain_windows(
         mean = moved
     # A window that must be empty still gets a third of an event, or no other toy could be drawn.
     counts = np.maximum(mean + residuals, mean * 0.3 / (0.6 + abs(residuals).sum(axis=0)))
-    exponents = _log_ratio(counts, mean)
+    exponents = log_ratio(counts, mean)
     cost = (counts * exponents - counts + mean).sum(axis=0) + nuisances.half_deviance(moves)
     log_rate = (routes[0].log_chance + np.zeros(len(routes[0].windows)))[some] - cost
     return Targets(exponents, residuals, log_rate, some).only(found > 0.8 * z)
@@ -176,9 +143,9 @@ def for_templates(
 ) -> Iterator[Targets]:
     """`shapes` is (yields, hypotheses, cells), as `Shapes` has it."""
     mean, spans = nuisances.nominal, nuisances.spans
-    each = [_choices(model, mean[span], t) for model, span in zip(models, spans, strict=True)]
-    for chosen in itertools.product(*each):
-        taken, origins, log_chances = zip(*chosen, strict=True)
+    each = [starts(model, mean[span], t) for model, span in zip(models, spans, strict=True)]
+    for chosen in combined(each):
+        taken, origins, _, log_chances, _ = zip(*chosen, strict=True)
         functions = [model.candidates()[i] for model, i in zip(models, taken, strict=True)]
         origin = np.concatenate(origins)[:, None]
         for likelihood, price in likelihoods(functions, origin, Shapes(shapes), shapes.sum(axis=0)):
@@ -189,7 +156,7 @@ def for_templates(
                 signals = np.tensordot(splits(len(shapes)), units, 1)
             found, _ = _reach(likelihood, origin, np.hstack(list(signals)), t)
             targets = found._replace(
-                exponents=found.exponents + _log_ratio(origin, mean[:, None]),
+                exponents=found.exponents + log_ratio(origin, mean[:, None]),
                 log_rate=found.log_rate + sum(log_chances),
                 hypothesis=np.tile(which, len(signals)),
             )
@@ -222,7 +189,8 @@ def _reach(
         ]
     )[:, None]
     start, signal = fitted(origin[cells])[0], signals[cells] * live
-    base, count = start, signal.shape[1]
+    # What a function that is too simple misses of the origin stays in the counts.
+    base, count = np.where(free, origin[cells], start), signal.shape[1]
     under = (start * signal).sum(axis=0) / np.maximum((signal**2).sum(axis=0), 1e-300)
     events = (np.sqrt(2 * t * under) + t / 3) / np.maximum(signal.sum(axis=0), 1e-30)
     best = untilted(len(origin), count)._replace(log_rate=np.full(count, -np.inf))
@@ -230,16 +198,16 @@ def _reach(
         counts = base + events * signal
         mean, reached = fitted(counts)
         reference = np.where(free, start, mean)
-        exponents = _log_ratio(counts, reference)
+        exponents = log_ratio(counts, np.where(free, origin[cells], mean))
         # What the tilt costs beyond the t that it reaches, and a price for missing t.
-        spare = (free * (counts * _log_ratio(mean, reference) - mean + reference)).sum(axis=0)
+        spare = (free * (counts * log_ratio(mean, reference) - mean + reference)).sum(axis=0)
         log_rate = -spare - 3 * abs(np.sqrt(2 * abs(reached)) - math.sqrt(2 * t))
         better = np.flatnonzero(log_rate > best.log_rate)
         best.log_rate[better] = log_rate[better]
         best.exponents[np.ix_(cells, better)] = exponents[:, better]
         best.residuals[np.ix_(cells, better)] = (counts - mean)[:, better]
         events = events * np.clip(t / np.maximum(reached, 1e-30), 0.1, 10) ** 0.6
-        base = base * np.exp(np.clip(_log_ratio(reference, mean), -1, 1))
+        base = base * np.exp(np.clip(log_ratio(reference, mean), -1, 1))
     best.log_rate[best.log_rate < -2 * math.sqrt(2 * t) - 0.5 * t] = -np.inf
     best.log_rate[~signal.any(axis=0)] = -np.inf
     return best, events

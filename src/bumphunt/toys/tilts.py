@@ -33,8 +33,6 @@ from bumphunt.arrays import Bools, Floats, Ints
 from bumphunt.likelihood.estimator import Response
 from bumphunt.likelihood.normal import significance
 from bumphunt.statistics.test import Routes
-from bumphunt.toys.sampler import invert
-from bumphunt.toys.source import counts_of, uniform_batch
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +59,6 @@ class Tilts:
     divergences: Floats
     #: Each tilt's place among the scan's windows.
     window: Ints
-    batch: int = 8
 
     def __len__(self) -> int:
         return len(self.alpha)
@@ -83,12 +80,8 @@ class Tilts:
         smooth = np.einsum("ca,at->ct", self.basis, self.beta[:, chosen])
         return np.asarray(smooth * ~(inside & self.hollow[chosen]) + inside * self.alpha[chosen])
 
-    def draw(self, seed: int, first: int, chosen: Ints) -> Floats:
-        counts = counts_of(uniform_batch(seed, len(self.mean), first, len(chosen)))
-        invert(self.mean[:, None] * np.exp(self.exponents(chosen)), counts)
-        return counts
-
     def log_ratios(self, toys: Floats) -> Floats:
+        """Shape (toys, tilts): ln of each tilt's likelihood over that of `mean`."""
         residuals = np.ascontiguousarray(toys.T) - self.mean
         sums = self._inside(residuals) * self.alpha
         for direction, beta in zip(self.basis.T, self.beta, strict=True):
@@ -131,7 +124,7 @@ def _divergence(d: Floats, b: Floats) -> Floats:
     return np.asarray(d * np.log1p((d - b) / b) - (d - b))
 
 
-def _critical(b: Floats, level: float, sign: int) -> Floats:
+def _critical(b: Floats, level: Floats, sign: int) -> Floats:
     """The count on one side of b whose half deviance is `level`; about 0 if there is none."""
     d = b + sign * np.sqrt(2 * level * b) + (level / 3 if sign > 0 else 0)
     for _ in range(6):
@@ -141,7 +134,7 @@ def _critical(b: Floats, level: float, sign: int) -> Floats:
 
 
 def _cheapest(
-    b: Floats, share: Floats, gain: Floats, level: float, sign: int
+    b: Floats, share: Floats, gain: Floats, level: Floats, sign: int
 ) -> tuple[Floats, Floats, Floats]:
     """The window's count, ln of the pull on the rest, and the cost, of the cheapest fluctuation.
 
@@ -169,7 +162,7 @@ def _cheapest(
     return d[best], np.log(np.maximum(control[best], np.minimum(0.5, rest)) / rest), cost[best]
 
 
-def _orthonormal(basis: Floats, mean: Floats) -> Floats:
+def orthonormal(basis: Floats, mean: Floats) -> Floats:
     """Directions that span the same space, and are orthonormal under the mean."""
     if not basis.shape[1]:
         return basis
@@ -178,14 +171,15 @@ def _orthonormal(basis: Floats, mean: Floats) -> Floats:
     return np.asarray(np.einsum("ca,ba->cb", basis, axes[kept]) / sizes[kept] * (mean > 0)[:, None])
 
 
-def find_tilts(mean: Floats, routes: Routes, response: Response, t: float) -> Tilts:
-    windows, level = routes.windows, max(significance(-t) or 0.0, 0.5) ** 2 / 2
+def find_tilts(mean: Floats, routes: Routes, response: Response, t: float, missed: Floats) -> Tilts:
+    """`missed` is what a fit leaves of `mean` itself, which gives some windows a head start."""
+    windows, z = routes.windows, max(significance(-t) or 0.0, 0.5)
     b = windows.sums(mean)
     # A window that expects nothing never passes, and its logarithms would not be finite.
     useful = np.flatnonzero(b > 1e-100)
     b, corners = b[useful], windows.corners(useful)
     log_chance = (routes.log_chance + np.zeros(len(windows)))[useful]
-    basis = _orthonormal(response.basis, mean)
+    basis = orthonormal(response.basis, mean)
     size = basis.shape[1]
 
     def moments(weights: Floats, among: Ints) -> Floats:
@@ -196,7 +190,7 @@ def find_tilts(mean: Floats, routes: Routes, response: Response, t: float) -> Ti
     # An event in cell i changes a window's fitted expectation by basis[i] @ influence.
     influence = moments(mean, useful)
     leverage = share = np.clip((influence**2).sum(axis=1) / b, 1e-12, 1 - 1e-9)
-    hollow = np.zeros(len(b), bool)
+    hollow, excess = np.zeros(len(b), bool), windows.sums(missed)[useful]
     if response.omits:
         hollow = response.omits(corners[0], corners[1], leverage)
         inner = np.stack([moments(mean * each, useful[hollow]) for each in basis.T], axis=1)
@@ -206,12 +200,14 @@ def find_tilts(mean: Floats, routes: Routes, response: Response, t: float) -> Ti
         ]
         # The variance of the window's expectation, in units of that of its count.
         variance = np.maximum((response_outside * pull).sum(axis=1) / b[hollow], 1e-12)
+        excess[hollow] += (response_outside * moments(missed, useful[hollow])).sum(axis=1)
         share = leverage.copy()
         share[hollow] = variance / (1 + variance)
         influence[hollow] = response_outside / (1 + variance)[:, None]
 
     parts = []
     for sign in (routes.sign,) if routes.sign else (1, -1):
+        level = np.maximum(z - sign * excess / np.sqrt(b), 0.5) ** 2 / 2
         with np.errstate(all="ignore"):
             if size:
                 d, rest, cost = _cheapest(
@@ -230,7 +226,7 @@ def find_tilts(mean: Floats, routes: Routes, response: Response, t: float) -> Ti
     tilts = Tilts(
         windows.shape, mean, basis, spans.T, hollow, alpha, beta.T, log_rate, sums, window
     )
-    return settled(tilts, level)
+    return settled(tilts, z**2 / 2)
 
 
 def settled(tilts: Tilts, level: float) -> Tilts:
