@@ -15,8 +15,11 @@ LAYERS = [
     "statistics", "background", "toys", "results", "inference", "exclusion", "studies", "io",
     "plot", "api", "__init__", "cli", "__main__",
 ]  # fmt: skip
-#: `Result.write` is a method for the user's sake, and imports its writer when it is called.
-UPWARD = {("results/result.py", "bumphunt.io.results")}
+#: `write` is a method for the user's sake, and imports its writer when it is called.
+UPWARD = {
+    ("results/result.py", "bumphunt.io.results"),
+    ("results/limits.py", "bumphunt.io.limits_file"),
+}
 
 
 def nodes(module):

@@ -7,6 +7,7 @@ import hist
 import numpy as np
 import pytest
 import uproot
+from stored.limit_specimens import LIMITS, limits_specimen
 from stored.specimens import NARROW, SEARCHES, picture, quietly, specimen, spectrum
 
 import bumphunt
@@ -48,6 +49,14 @@ def compare_graph(theirs, ours):
         assert not any(theirs.GetErrorY(i) for i in points)
 
 
+def compare_band(theirs, ours):
+    compare_graph(theirs, ours)
+    points = range(theirs.GetN())
+    assert [theirs.GetErrorYlow(i) for i in points] == ours.member("fEYlow").tolist()
+    assert [theirs.GetErrorYhigh(i) for i in points] == ours.member("fEYhigh").tolist()
+    assert theirs.GetFillColor() in (417, 800)
+
+
 def compare_tree(theirs, ours):
     assert theirs.GetEntries() == ours.num_entries
     for name, values in ours.arrays(library="np").items():
@@ -73,6 +82,7 @@ COMPARE = {
     "TH2D": compare_histogram,
     "TGraph": compare_graph,
     "TGraphErrors": compare_graph,
+    "TGraphAsymmErrors": compare_band,
     "TTree": compare_tree,
     "TASImage": compare_image,
     "TObjString": compare_text,
@@ -98,6 +108,12 @@ def test_root_reads_a_result(root, tmp_path, name):
     assert compare_all(root, path) >= 9
     with root.TFile(str(path)) as file:
         assert json.loads(str(file.Get("result").GetString())) == specimen(name).to_dict()
+
+
+@pytest.mark.parametrize("name", LIMITS)
+def test_root_reads_limits(root, tmp_path, name):
+    limits_specimen(name).write(tmp_path / "limits.root", figures={"limits": picture()})
+    assert compare_all(root, tmp_path / "limits.root") >= 9
 
 
 def test_root_reads_an_export(root, tmp_path):

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from bumphunt import plot
 from bumphunt.plot.captions import wrapped
-from bumphunt.plot.text import number, probability, split_unit, typeset
+from bumphunt.plot.text import number, probability, typeset
+from bumphunt.spectrum.labels import split_unit
 
 
 @pytest.mark.parametrize(

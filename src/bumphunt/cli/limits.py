@@ -57,7 +57,7 @@ GROUPS = (
     SIGNAL,
     _LIMITS,
     groups.RUNNING,
-    groups.OUTPUT.only("json"),
+    groups.OUTPUT.only("output", "json"),
 )
 
 

@@ -27,9 +27,11 @@ def plot(settings: Settings, terminal: Terminal) -> None:
     from bumphunt.cli.inputs import Inputs, files_read
     from bumphunt.cli.outputs import Figures, check_outputs
     from bumphunt.io.results import load
+    from bumphunt.results.result import Result
 
     settings.require("plots")
     result = load(str(settings.take("result")))
+    assert isinstance(result, Result)
     with Inputs(terminal) as inputs:
         figures = Figures(settings, inputs)
         check_outputs(settings, files_read(settings), "plots")

@@ -40,7 +40,7 @@ def run_limits(
         waiting = channels_of(layers, inputs)
         for layer in (*layers, settings):
             terminal.warn(layer.refuse_unused())
-        check_outputs(settings, files_read(settings, *layers, *signals), "checkpoint")
+        check_outputs(settings, files_read(settings, *layers, *signals), "checkpoint", "output")
 
         with workers_of(settings, terminal) as workers:
             filled = [
@@ -67,6 +67,9 @@ def _deliver(result: Limits, settings: Settings, terminal: Terminal) -> None:
         terminal.print_json(result.to_dict())
     else:
         terminal.print(as_text(result.to_dict()))
+    terminal.kept = "The limits are printed, but not written."
+    if (path := settings.take("output")) is not None:
+        result.write(path)
 
 
 class _Signals:

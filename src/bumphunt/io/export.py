@@ -30,7 +30,7 @@ def export(result: Result | Source, path: Destination, *, format: str) -> None:
     inputs: list[Source] = []
     if isinstance(result, str | PathLike):
         inputs.append(result)
-        result = load(result)
+        result = load(result)  # type: ignore[assignment]
     if not isinstance(result, Result):
         raise InputError(f"Give a `Result` or the path of its file, not a {type(result).__name__}.")
     if result.channels:

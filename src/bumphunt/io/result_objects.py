@@ -1,6 +1,5 @@
 """The histograms, graphs and trees that show one result in ROOT."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -52,14 +51,11 @@ def add_objects(directory: Any, folder: str, result: Result) -> None:
         directory[folder + name] = root_models.graph(name, named, points[:, 0], points[:, 1])
     # A test without windows has the tree too, so that a script need not ask.
     empty = dict.fromkeys(("low", "high", "observed", "expected", "log_p"), np.empty(0))
-    _add_tree(directory, f"{folder}windows", "The windows of the scan", details.windows or empty)
-    _add_tree(directory, f"{folder}summary", "The outcome of the search", _summary(record))
-    directory[f"{folder}result"] = json_text(result)
-
-
-def json_text(result: Result) -> str:
-    """Escaped to ASCII, since a TString has no encoding."""
-    return json.dumps(result.to_dict(), allow_nan=False)
+    windows = details.windows or empty
+    root_models.add_tree(directory, f"{folder}windows", "The windows of the scan", windows)
+    root_models.add_tree(
+        directory, f"{folder}summary", "The outcome of the search", _summary(record)
+    )
 
 
 def toys_histogram(toys: ToyDistribution) -> Any:
@@ -80,9 +76,3 @@ def _summary(record: Mapping[str, Any]) -> dict[str, Any]:
         row[f"global_{key}"] = np.array([estimate.get(key, 0)], dtype=np.int64)
     row["seed"] = np.array([record["seed"]], dtype=np.int64)
     return row
-
-
-def _add_tree(directory: Any, name: str, title: str, columns: Mapping[str, Any]) -> None:
-    tree = directory.mktree(name, {key: column.dtype for key, column in columns.items()}, title)
-    if len(next(iter(columns.values()))):
-        tree.extend(dict(columns))

@@ -1,15 +1,15 @@
-"""ROOT objects as uproot writes them, with the three classes that it cannot write by itself."""
+"""ROOT objects as uproot writes them, with the classes that it cannot write by itself."""
 
 import struct
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import uproot
-from uproot.models.TGraph import Model_TGraphErrors_v3
+from uproot.models.TGraph import Model_TGraphAsymmErrors_v3, Model_TGraphErrors_v3
 from uproot.serialization import numbytes_version, string
 from uproot.writing.identify import to_TAxis, to_TH1x, to_TH2x
 
@@ -99,6 +99,34 @@ def graph_with_widths(title: str, labels: Sequence[str], x: Floats, y: Floats, h
         lambda name: _versioned(3, base.serialize(name), _doubles(half), _doubles(0 * half)),
         Model_TGraphErrors_v3.class_rawstreamers,
     )
+
+
+def band(
+    title: str,
+    labels: Sequence[str],
+    x: Floats,
+    low: Floats,
+    y: Floats,
+    high: Floats,
+    *,
+    colour: int,
+) -> Any:
+    """A TGraphAsymmErrors from `low` to `high`, which the option "3" fills with ROOT's `colour`."""
+    base = graph(title, labels, x, y)
+    (fill,) = (part for part in base.bases if part.classname == "TAttFill")
+    fill.members.update(fFillColor=colour, fFillStyle=1001)
+    errors = [_doubles(each) for each in (0 * x, 0 * x, y - low, high - y)]
+    return _Streamed(
+        "TGraphAsymmErrors",
+        lambda name: _versioned(3, base.serialize(name), *errors),
+        Model_TGraphAsymmErrors_v3.class_rawstreamers,
+    )
+
+
+def add_tree(directory: Any, name: str, title: str, columns: Mapping[str, Any]) -> None:
+    tree = directory.mktree(name, {key: column.dtype for key, column in columns.items()}, title)
+    if len(next(iter(columns.values()))):
+        tree.extend(dict(columns))
 
 
 def vector(values: Sequence[float]) -> Any:

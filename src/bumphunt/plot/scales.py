@@ -14,7 +14,8 @@ from scipy.special import log_ndtr, ndtri_exp
 from bumphunt.arrays import Floats
 from bumphunt.errors import BumpHuntWarning
 from bumphunt.plot.style import Style
-from bumphunt.plot.text import number, power_of_ten, split_unit, typeset
+from bumphunt.plot.text import number, power_of_ten, typeset
+from bumphunt.spectrum.labels import split_unit
 
 LN10 = math.log(10)
 _STEPS = [1, 2, 5, 10]

@@ -4,11 +4,13 @@ import copy
 import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import Any
 
 from bumphunt.arrays import Floats
 from bumphunt.results.limits_summary import as_text
 from bumphunt.results.reports import LocalP
+from bumphunt.results.result import Picture
 
 
 @dataclass(frozen=True)
@@ -56,15 +58,25 @@ class Exclusion:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Limits:
-    """What `limits` returns. Printing it gives a table."""
+    """What `limits` returns and `load` reads. Printing it gives a table."""
 
     _record: Mapping[str, Any]
     #: The model at each mass, which has too many numbers for the record.
     _arrays: Mapping[str, Floats] = field(default_factory=dict)
+    #: The PNGs of loaded limits, which go along when they are written again.
+    _figures: Mapping[str, bytes] = field(default_factory=dict, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything that ``--json`` prints, as strict JSON types."""
         return copy.deepcopy(dict(self._record))
+
+    def write(
+        self, path: str | PathLike[str], *, figures: Mapping[str, Picture] | None = None
+    ) -> None:
+        """Write a ROOT file, whole or not at all. `figures` maps names to matplotlib figures."""
+        from bumphunt.io.limits_file import write_limits
+
+        write_limits(self, path, figures or {})
 
     @property
     def cl(self) -> float:
