@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bumphunt.arrays import Bools, Floats, Ints
-from bumphunt.background import functions, selection, sliding, smooth
+from bumphunt.background import envelope, functions, selection, sliding, smooth
 from bumphunt.background.atlas import Judge, Step, omit_as_atlas
 from bumphunt.background.bump_range import with_tails
 from bumphunt.background.each import OmitEach
@@ -50,9 +50,10 @@ class Fit(Background):
     model
         ``"smooth"``, which needs no function. Or else a function:
         ``"dijet3"`` to ``"dijet6"``, ``"ua2"``, ``"modexp"``, ``"exponential"``, ``"exppoly2"`` to
-        ``"exppoly6"``; a formula in `m`, such as ``"p0*m^-p1"``; or a function
-        ``f(m, p0, p1, ...)``. Each is a density, which is integrated over each bin. A list of them,
-        in order of size, is chosen among by `select`.
+        ``"exppoly6"``, ``"powerlaw"``, ``"pol0"`` to ``"pol9"``, ``"bernstein1"`` to
+        ``"bernstein9"``; a formula in `m`, such as ``"p0*m^-p1"``; or a function
+        ``f(m, p0, p1, ...)``. Each is a density, which is integrated over each bin. A list of them
+        is chosen among by `select`.
     sqrt_s
         The collision energy in the axis's units. With it, a formula's `x` is m/√s.
     omit
@@ -65,7 +66,9 @@ class Fit(Background):
     sliding
         Fit each bin's own neighbourhood, of this many bins on each side. True means 13.
     select
-        ``"wilks"`` (the default for a list) or ``"ftest"``.
+        ``"wilks"`` (the default for a list) or ``"ftest"``, for functions in order of size. Or
+        ``"envelope"``, which profiles over any functions at a price of 0.5 in -ln L for each
+        parameter, and whose default is to omit ``"each"``.
     select_p
         The p-value below which the next function in the list is taken.
     start
@@ -111,10 +114,7 @@ class Fit(Background):
         elif not listed:
             raise InputError("`model` names no function. Give one, such as dijet4.")
         made = tuple(functions.as_model(model, sqrt_s, self.start or {}) for model in listed)
-        if any(len(a.names) >= len(b.names) for a, b in itertools.pairwise(made)):
-            raise InputError("List the functions to choose among by rising number of parameters.")
-        if len(made) <= 1 and self.select is not None:
-            raise InputError("`select` needs several functions, as in dijet3,dijet4,dijet5.")
+        self._make_choice(made)
         omit = one_of("omit", self.omit, OMISSIONS)
         if omit == "each" and not self.refit:
             raise InputError(
@@ -133,9 +133,28 @@ class Fit(Background):
             omit=self.omit if isinstance(self.omit, _Default) else omit,
             refit=bool(self.refit) and omit != "atlas",
             sliding=whole_number("sliding", half_width, 1) if half_width else False,
-            select=one_of("select", self.select or "wilks", selection.RULES) if made[1:] else None,
             select_p=number_between("select_p", self.select_p, 0, 1),
         )
+
+    def _make_choice(self, made: Sequence[Density]) -> None:
+        if len(made) <= 1:
+            if self.select is not None:
+                raise InputError("`select` needs several functions, as in dijet3,dijet4,dijet5.")
+            return
+        vars(self).update(select=one_of("select", self.select or "wilks", selection.RULES))
+        if self.select != envelope.NAME:
+            if any(len(a.names) >= len(b.names) for a, b in itertools.pairwise(made)):
+                raise InputError(
+                    "List the functions to choose among by rising number of parameters. With "
+                    "`select` envelope they may be of any sizes."
+                )
+        elif self.select_p != Fit.select_p:
+            raise InputError(
+                "An envelope has no threshold: it charges 0.5 in -ln L for each parameter. Leave "
+                "`select_p` out."
+            )
+        elif isinstance(self.omit, _Default):
+            vars(self).update(omit=_Default("each"))
 
     def _make_smooth(self, listed: Sequence[Any]) -> None:
         if len(listed) > 1 or self.sliding or one_of("omit", self.omit, OMISSIONS) == "paper":
@@ -185,7 +204,7 @@ class Fit(Background):
         if not self._models:
             smooth.require_bins(region.live)
             return _Fitting(self, region, warnings)
-        largest = self._models[-1]
+        largest = max(self._models, key=lambda model: len(model.names))
         if region.live.sum() <= len(largest.names):
             blinded = bool(region.blind.any())
             raise InputError(
@@ -193,7 +212,8 @@ class Fit(Background):
                 f"few to fit the {len(largest.names)} parameters of `{largest.name}`. Widen the "
                 f"range{', blind less' * blinded}, or use a simpler function."
             )
-        warnings += functions.check_domain(largest, region.edges[0], self.sqrt_s)
+        for model in self._models:
+            warnings += functions.check_domain(model, region.edges[0], self.sqrt_s)
         for given in self.model if isinstance(self.model, list | tuple) else [self.model]:
             if functions.is_formula(given) and not all(map(functions.is_name, given.split(","))):
                 warnings += formula_warnings(given, self.sqrt_s)
@@ -215,7 +235,8 @@ class _Fitting(BinnedBackground):
         if not fit._models:
             resolution = fit.resolution or (test and test.resolution)
             return smooth.Smooth(*bins, Resolution.of(resolution) if resolution else None)
-        largest, filled = fit._models[-1], np.count_nonzero(counts)
+        largest = max(fit._models, key=lambda model: len(model.names))
+        filled = np.count_nonzero(counts)
         if filled < len(largest.names):
             raise RunError(
                 f"The fit of `{largest.name}` fails: {filled} bins have events, which cannot "
@@ -223,6 +244,8 @@ class _Fitting(BinnedBackground):
             )
         if fit.sliding:
             return sliding.Sliding(largest, fit.sliding, *bins)
+        if fit.select == envelope.NAME:
+            return envelope.Envelope(fit._models, *bins)
         candidates = [density.on_bins(*bins) for density in fit._models]
         return (
             selection.Selection(candidates, fit.select, fit.select_p)
@@ -304,6 +327,8 @@ class _Fitting(BinnedBackground):
                 f"The sliding window from {model.starved:.10g} has too few filled bins to hold "
                 "the function, so the fit follows each event there. End the range sooner."
             )
+        if isinstance(model, envelope.Envelope):
+            warnings += model.warnings
         if not self.fit.refit:
             warnings.append(
                 "The toys are not refitted as the data were, so the global p is not calibrated: "

@@ -10,6 +10,7 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.background.modified_exponential import ModifiedExponential
+from bumphunt.background.polynomials import Bernstein, Powers
 from bumphunt.background.user_function import user_model
 from bumphunt.errors import InputError, one_of
 from bumphunt.expressions.tformula import is_shape
@@ -36,6 +37,11 @@ def _exp_polynomial(degree: int, m: Floats) -> Floats:
     return np.array([0 * m, 0 * m + 1, *(-(m**n) for n in range(1, degree + 1))])
 
 
+def _power_law(m: Floats) -> Floats:
+    """p0 m^-p1."""
+    return np.array([0 * m, 0 * m + 1, -np.log(m)])
+
+
 def _log_linear(name: str, size: int, terms: Callable[[Floats], Floats]) -> Density:
     return LogLinear(name, tuple(f"p{n}" for n in range(size)), terms)
 
@@ -54,7 +60,11 @@ _OF_M: dict[str, Density] = {
     name: _log_linear(name, degree + 1, partial(_exp_polynomial, degree))
     for degree, name in enumerate(("exponential", *(f"exppoly{n}" for n in range(2, 7))), start=1)
 }
-NAMES = (*_OF_X, *_OF_M)
+_OF_M["powerlaw"] = _log_linear("powerlaw", 2, _power_law)
+_OF_M |= {f"bernstein{degree}": Bernstein(degree) for degree in range(1, 10)}
+#: As in a formula, these are in m/√s if there is a √s, and otherwise in m.
+_POWERS = {f"pol{degree}": degree for degree in range(10)}
+NAMES = (*_OF_X, *_OF_M, *_POWERS)
 
 
 def is_name(given: Any) -> bool:
@@ -63,7 +73,7 @@ def is_name(given: Any) -> bool:
 
 
 def is_formula(given: Any) -> bool:
-    """Whether this is a formula, which TFormula's `expo` or `pol2` is even on its own."""
+    """Whether this is a formula, which TFormula's `expo` or `gaus` is even on its own."""
     if not isinstance(given, str) or given.strip() in NAMES:
         return False
     return not is_name(given) or is_shape(given.strip())
@@ -76,6 +86,8 @@ def as_model(given: Any, sqrt_s: float | None, start: Mapping[str, float]) -> De
     name = one_of("fit", given, (*NAMES, "smooth"))
     if name in _OF_M:
         return _OF_M[name]
+    if name in _POWERS:
+        return Powers(_POWERS[name], sqrt_s or 1.0)
     if sqrt_s is None:
         raise InputError(
             f"`{name}` is a function of m/√s. Give `sqrt_s` (--sqrt-s), in the axis's units."
@@ -84,15 +96,13 @@ def as_model(given: Any, sqrt_s: float | None, start: Mapping[str, float]) -> De
 
 
 def check_domain(model: Density, edges: Floats, sqrt_s: float | None) -> list[str]:
-    """Refuse a range on which a function of m/√s has no integral. Returns warnings."""
-    if model.name not in _OF_X or sqrt_s is None:
-        return []
-    if edges[0] <= 0:
+    """Refuse a range on which a named function has no integral. Returns warnings."""
+    if model.name in (*_OF_X, "powerlaw") and edges[0] <= 0:
         raise InputError(
             f"`{model.name}` is infinite at 0, and the range starts at {edges[0]:.10g}. Start it "
             "above 0, where the spectrum falls."
         )
-    if math.log10(sqrt_s / edges[-1]) > 2.3:
+    if model.name in _OF_X and sqrt_s and math.log10(sqrt_s / edges[-1]) > 2.3:
         return [
             f"√s = {sqrt_s:g} is far above the range, which ends at {edges[-1]:g}. Is it in the "
             "axis's units?"

@@ -12,7 +12,7 @@ from bumphunt.likelihood.model import Alternative, Model, ParametricModel, Reque
 from bumphunt.likelihood.newton import Solution
 from bumphunt.likelihood.parameters import finite
 
-RULES = ("wilks", "ftest")
+RULES = ("wilks", "ftest", "envelope")
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Candidate:
     """A row of the table behind a choice of function.
 
     `statistic` and `p` compare it with the row before: the fall in deviance for Wilks's test, F
-    for the F-test.
+    for the F-test. In an envelope `statistic` is the deviance plus the price, and `p` is None.
     """
 
     model: str

@@ -72,19 +72,21 @@ GIVEN = Group("Given background", (
 FIT = Group("Fitted background", (
     Option("fit", values.word, "MODEL",
            "smooth (the default), which needs no function; "
-           "dijet3 to dijet6, ua2, modexp, exponential, exppoly2 to exppoly6, or a formula such "
-           "as 'p0*m^-p1'. Several, as in dijet3,dijet4,dijet5, are chosen among.", repeats=True),
+           "dijet3 to dijet6, ua2, modexp, exponential, exppoly2 to exppoly6, powerlaw, polN, "
+           "bernsteinN, or a formula such as 'p0*m^-p1'. Several, as in dijet3,dijet4,dijet5, are "
+           "chosen among.", repeats=True),
     Option("sqrt_s", values.number(0, _HUGE), "ENERGY",
            "The collision energy in the axis's units, which the dijet forms need."),
     Option("omit", values.word, "RULE",
-           "What the fit leaves out: each window in turn (each, the default for smooth), bump (the "
-           "default for a function), none, paper or atlas.", needs=_FIT),
+           "What the fit leaves out: each window in turn (each, the default for smooth and an "
+           "envelope), bump (the default for a function), none, paper or atlas.", needs=_FIT),
     switch("refit", "Fit every toy as the data were (the default), or compare it with the fit to "
            "the data.", off="--no-refit", needs=_FIT),
     Option("sliding", values.flag_or(values.whole(1)), "[N]",
            "Fit each bin's neighbourhood, of N bins on each side; 13 without N.", needs=_FIT),
-    Option("select", values.word, "RULE", "How to choose: wilks (the default) or ftest.",
-           needs=_SEVERAL_FITS),
+    Option("select", values.word, "RULE",
+           "How to choose: wilks (the default) or ftest, by rising size; or envelope, which "
+           "profiles over any functions.", needs=_SEVERAL_FITS),
     Option("select_p", values.number(0, 1), "P",
            "The p below which the next function is taken; 0.05 by default.", needs=_SEVERAL_FITS),
     Option("start", values.assignments, "NAME=VALUE,...",

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bumphunt.arrays import Floats
+from bumphunt.background.envelope import Envelope
 from bumphunt.background.hypothesis import Hypothesis
 from bumphunt.background.selection import Selection
 from bumphunt.errors import RunError
@@ -76,7 +77,7 @@ def report_fit(
         p,
         omitted=(float(edges[low]), float(edges[high])) if high else None,
         valid=True,
-        selection=model.table(batch, request) if isinstance(model, Selection) else (),
+        selection=model.table(batch, request) if isinstance(model, Selection | Envelope) else (),
         steps=tuple(hypothesis.steps),
         rule=hypothesis.rule,
     )

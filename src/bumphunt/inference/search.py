@@ -12,8 +12,9 @@ from bumphunt.errors import BumpHuntError, InputError, RunError
 from bumphunt.inference.channel import Channel, set_up
 from bumphunt.inference.channel_record import ChannelRecord, describe_channel
 from bumphunt.inference.digest import search_digest
+from bumphunt.inference.envelope_fit import fit_signal
 from bumphunt.inference.recording import Recorder
-from bumphunt.inference.signal_fit import SignalFit, bump_of
+from bumphunt.inference.signal_fit import bump_of
 from bumphunt.likelihood.model import Request
 from bumphunt.likelihood.profile import Likelihood, Pull, Spectra
 from bumphunt.parallel import Progress, Workers
@@ -112,7 +113,7 @@ class Search:
         if self.channels[0].signal is None:
             return _together(records, finding.channel)
         listed = [channel.signal for channel in self.channels]
-        fit = SignalFit(listed, hypotheses, bump_of(finding, hypotheses))
+        fit = fit_signal(listed, hypotheses, bump_of(finding, hypotheses))
         for i, record in enumerate(records):
             for name, part in zip(
                 ("signal_background", "signal"), fit.parts(fit.point), strict=True

@@ -46,6 +46,8 @@ class SignalFit:
         bump: tuple[float, float],
     ) -> None:
         self.channels = channels
+        #: Fits by the other functions of an envelope, whose intervals widen the signal's.
+        self.rivals: list[SignalFit] = []
         self.edges = [channel.region.one_axis("A signal fit") for channel in channels]
         self.signal = FloatingSignal(listed, self.edges)
         bump = self._near_mean(bump)
@@ -193,6 +195,9 @@ class SignalFit:
             value = float(self.signal.parameters(own, channel or 0)[name])
             return Parameter(value, value, value)
         found = named.parameter(name)
+        if name in (*self.signal.names, "events"):
+            for rival in self.rivals:
+                found = _widened(found, rival.parameter(name, channel))
         if name == "mean":  # an interval that leaves the range has not been measured
             first, last = min(e[0] for e in self.edges), max(e[-1] for e in self.edges)
             low = found.low if found.low is not None and found.low >= first else None
@@ -275,7 +280,10 @@ class SignalFit:
                 f"Only {seen / (events.value or 1):.1%} of the signal lies in the fitted bins, and "
                 "`events` counts all of it. Is its width in the axis's units?"
             )
-        return SignalReport(signal.shape, own, background, deviance, ndf, p, valid), warnings
+        model = None
+        if channel is not None or len(self.channels) == 1:
+            model = self.likelihood.functions[channel or 0].name
+        return SignalReport(signal.shape, own, background, deviance, ndf, p, valid, model), warnings
 
     def _failure(self, own: dict[str, Parameter], floating: Sequence[str]) -> list[str]:
         """Why the fit's numbers do not hold, if they do not, with advice that fits the case."""
@@ -335,6 +343,13 @@ class SignalFit:
                 else:
                     curves[f"contour/{pair[0]}/{pair[1]}/{sigmas:g}"] = curve
         return curves, lost
+
+
+def _widened(found: Parameter, other: Parameter) -> Parameter:
+    """An end that is not found stays so; one that the other lacks widens nothing."""
+    low = found.low if found.low is None or other.low is None else min(found.low, other.low)
+    high = found.high if found.high is None or other.high is None else max(found.high, other.high)
+    return Parameter(found.value, low, high)
 
 
 def _cut(found: Parameter, low: float, high: float) -> Parameter:

@@ -70,7 +70,8 @@ class Ratios:
         least, failed = np.full(len(which), np.inf), np.zeros(len(which), bool)
         for way in self._ways:
             price = way.price[which, columns]
-            usable = np.flatnonzero(np.isfinite(price))
+            # A function of an envelope that cannot fit a spectrum is not taken for it.
+            usable = np.flatnonzero(np.isfinite(price + way.null.loss[columns]))
             loss = price[usable] + way.fit(which[usable], columns[usable]).loss
             least[usable] = np.minimum(least[usable], loss)
             failed[usable] |= np.isinf(loss)

@@ -57,7 +57,8 @@ class SignalReport:
 
     `parameters` are the signal's, with its yield as `events`, and `background` holds those that
     were fitted with it. `valid` is false if MIGRAD failed, or MINOS did for one of the signal's.
-    `p` is the goodness of fit.
+    `p` is the goodness of fit. `model` is the background's function, which an envelope chooses
+    anew with the signal; it is None for several channels together.
     """
 
     shape: str
@@ -67,6 +68,7 @@ class SignalReport:
     ndf: int
     p: float | None
     valid: bool
+    model: str | None = None
 
 
 @dataclass(frozen=True)

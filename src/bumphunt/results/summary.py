@@ -129,6 +129,8 @@ def _fit(fit: FitReport, result: Summary) -> Rows:
     for i, row in enumerate(fit.selection):
         deviance = "failed" if row.deviance is None else f"deviance {row.deviance:.2f}"
         test = "" if row.p is None else f", statistic {row.statistic:.3g}, p = {row.p:.2g}"
+        if row.p is None and row.statistic is not None:
+            test = f", {row.statistic:.2f} with its price"
         yield (
             "selection" * (not i),
             f"{row.model}: {deviance} for {row.ndf} ndf{test}" + " (chosen)" * row.chosen,
@@ -179,7 +181,8 @@ def _signal(signal: SignalReport, result: Summary) -> Rows:
     quality = "" if signal.valid else " (THE FIT FAILED)"
     if signal.valid and signal.p is not None:
         quality = f": deviance {signal.deviance:.2f} for {signal.ndf} ndf, p = {signal.p:.2g}"
-    yield "signal", signal.shape + quality
+    chosen = f" on {signal.model}" if signal.model and result.fit and result.fit.selection else ""
+    yield "signal", signal.shape + chosen + quality
     for name, parameter in signal.parameters.items():
         yield "", _parameter(name, parameter)
     for part in result.channels:

@@ -3,6 +3,7 @@
 import copy
 
 from bumphunt.background.hypothesis import Hypothesis
+from bumphunt.inference.envelope_fit import fit_signal
 from bumphunt.inference.signal_fit import SignalFit
 from bumphunt.spectrum.signals import Signal
 
@@ -14,4 +15,4 @@ def fit_yield(signal: Signal, hypothesis: Hypothesis, **held: float) -> SignalFi
     vars(floating).update(parameters=known | held)
     # The bump at which to start matters only to a position or a width that floats.
     edges = hypothesis.region.edges[0]
-    return SignalFit([floating], [hypothesis], (edges[0], edges[-1]))
+    return fit_signal([floating], [hypothesis], (edges[0], edges[-1]))
