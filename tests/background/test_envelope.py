@@ -14,7 +14,7 @@ EDGES = np.linspace(100, 160, 31)
 U = (EDGES - 100) / 60
 TRUTH = 3e9 * -np.diff(EDGES**-2.5) + 20
 PEAK = gaussian(EDGES, 125, 2, 1)
-DATA = draw(TRUTH + 350 * PEAK, EDGES, 3)
+DATA = draw(TRUTH + 350 * PEAK, EDGES, 2)
 SIGNAL = "gaussian:mean=125,sigma=2"
 
 #: Each function's bin integrals, and its number of parameters.
@@ -104,6 +104,13 @@ def test_the_envelope_omits_each_window_by_default_and_finds_the_peak():
     assert result.fit.rule == "each"
     assert result.window.low < 125 < result.window.high
     assert (result.global_.exceeding, result.global_.failed) == (0, 0)
+
+
+def test_a_poor_function_does_not_make_a_bump_of_its_own_misfit():
+    # Where the local p is a true one, a t beyond this has a chance below 0.001.
+    toys = experiment(DATA, ENVELOPE).run((0, 4000))[0]
+    beyond = math.log(len(search(DATA, ENVELOPE).windows.low) / 0.001)
+    assert (toys > beyond).sum() <= 8
 
 
 def test_a_template_profiles_the_function_in_both_hypotheses(best):

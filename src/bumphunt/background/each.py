@@ -80,32 +80,36 @@ class OmitEach(EachEstimator):
 
     def _bins(
         self, estimate: Estimate, windows: Stretches
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """For windows in any order: what each holds and expects, and so for its control bin."""
+    ) -> tuple[Floats, Floats, Floats, Floats, Floats | float]:
+        """For windows in any order: what each holds and expects, and so for its control bin.
+
+        Last come their handicaps.
+        """
         assert isinstance(windows, Intervals)
         if windows not in self._known:
             keys = np.array([windows.low, np.maximum(windows.high, 1)])
             ends, order = np.unique(keys, axis=1, return_inverse=True)
             self._known[windows] = self.window_fits(Intervals(*ends), Rule(0)), order.ravel()
         fits, order = self._known[windows]
-        excess, b, h, _ = fits.terms(estimate)[:, order]
+        excess, b, h, chosen = fits.terms(estimate)[:, order]
+        behind = fits.handicaps(estimate, chosen.astype(np.int64), np.arange(b.shape[1]))
         excess[windows.high == 0] = 0  # the window lies outside this channel
         control = b * (1 - h) / h
-        return np.maximum(b + excess, 0), b, np.maximum(control - excess, 0), control
+        return np.maximum(b + excess, 0), b, np.maximum(control - excess, 0), control, behind
 
     def window_means(self, estimate: Estimate, windows: Stretches) -> Floats:
-        _, b, seen, control = self._bins(estimate, windows)
+        _, b, seen, control, _ = self._bins(estimate, windows)
         assert isinstance(windows, Intervals)
         return np.asarray(b * seen / control * (windows.high > 0)[:, None])
 
     def signed_roots(self, estimate: Estimate, windows: Stretches) -> Floats:
-        d, b, seen, control = self._bins(estimate, windows)
+        d, b, seen, control, behind = self._bins(estimate, windows)
         scale = (d + seen) / (b + control)
         half = sum(
             n * np.log(np.maximum(n, 1e-150) / (scale * mean))
             for n, mean in ((d, b), (seen, control))
         )
-        return np.asarray(np.copysign(np.sqrt(2 * np.maximum(half, 0)), d - b))
+        return np.asarray(np.copysign(np.sqrt(2 * np.maximum(half - behind, 0)), d - b))
 
     def response(self) -> Response:
         """Its size alone counts: the tilts follow the `smoothers`."""

@@ -18,6 +18,7 @@ class Envelope(Choice):
     """Of the functions that can be fitted to these counts, the one whose cost is least."""
 
     functions: list[ParametricModel]
+    profiled = True
 
     def __init__(
         self, densities: Sequence[Density], edges: Floats, live: Bools, counts: Floats

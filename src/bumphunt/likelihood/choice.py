@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,10 @@ class Comparison(NamedTuple):
 @dataclass(eq=False)
 class Choice(Model):
     """It is made anew in every fit. Under `--omit each` that is for every window."""
+
+    #: Whether H0 too takes its own best function when a window is judged. The window's t then
+    #: loses half of what its function costs more than that one, as a profiled ratio does.
+    profiled: ClassVar[bool] = False
 
     name: str
     functions: Sequence[Model]

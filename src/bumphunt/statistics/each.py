@@ -81,6 +81,7 @@ class WindowFits:
             np.cumsum([0, *map(len, ridges)]),
             np.ascontiguousarray(np.vstack(bases) * choice.live),
             np.concatenate(ridges),
+            choice.profiled,
             choice.stepwise,
             np.array(choice.factors, dtype=float),
             np.empty(0) if leverages is None else leverages,
@@ -125,10 +126,18 @@ class WindowFits:
         whole = Comparison(fits.means, fits.losses, fits.costs, chosen)
         t, expected = refit(self.choice, fits.cells, whole, columns[i], bins)
         stands = np.isfinite(t)
+        t = np.maximum(t - self.handicaps(fits, chosen, columns[i]), 0)
         t[self.rule.sign * (few[place, OBSERVED, i] - expected) < 0] = 0
         few[place[stands], T, i[stands]] = t[stands]
         few[place[stands], EXPECTED, i[stands]] = expected[stands]
         return few
+
+    def handicaps(self, estimate: Estimate, functions: Ints, columns: Ints) -> Floats | float:
+        """What a t loses by taking these functions in these spectra: see `Choice.profiled`."""
+        if not self.choice.profiled:
+            return 0.0
+        costs = np.minimum(self._fits(estimate).costs, 1e300)
+        return np.asarray(costs[functions, columns] - costs.min(axis=0)[columns]) / 2
 
     def terms(self, estimate: Estimate) -> Floats:
         """Shape (4, windows, spectra): the excess, the expectation, the leverage and the function.

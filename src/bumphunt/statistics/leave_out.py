@@ -51,6 +51,7 @@ class Plan(NamedTuple):
     basis: Floats
     ridge: Floats
     #: As in `Choice`.
+    profiled: bool
     stepwise: bool
     factors: Floats
     #: Each window's, if they do not follow from a basis. Otherwise empty.
@@ -226,6 +227,14 @@ def _vetoed(plan: Plan, s: _Scratch, j: int, k: int, pull: float, lane: int) -> 
     return False
 
 
+@inlined
+def _handicap(plan: Plan, s: _Scratch, j: int, lane: int) -> float:
+    least = s.costs[j, lane]
+    for other in range(len(s.costs) if plan.profiled else 0):
+        least = min(least, s.costs[other, lane])
+    return float(s.costs[j, lane] - least) / 2 if least < s.costs[j, lane] else 0.0
+
+
 @subroutine
 def _judge(plan: Plan, s: _Scratch, k: int, lane: int, out: Floats) -> None:
     """Work out the rows of window k."""
@@ -241,7 +250,7 @@ def _judge(plan: Plan, s: _Scratch, k: int, lane: int, out: Floats) -> None:
     control, t = max(b * (1 - h) / h - (d - b), 0.0), 0.0
     # Rounding must not make an excess of a window that holds just what it should.
     if abs(d - b) > 1e-9 * b and plan.sign * (d - b) >= 0:
-        t = -log_binomial_tail(d, control, h)
+        t = max(-log_binomial_tail(d, control, h) - _handicap(plan, s, j, lane), 0.0)
     if t > 0 and plan.veto > -math.inf and _vetoed(plan, s, j, k, (d - b) / (b * (1 - h)), lane):
         t = 0.0
     out[T], out[WINDOW], out[OBSERVED], out[FUNCTION] = t, k, d, j
