@@ -91,8 +91,15 @@ def _process(u: Floats, length: float) -> Floats:
 class _Frame:
     """Makes functions that integrate each bin exactly for a density near `log_density`."""
 
-    def __init__(self, rule: Quadrature, live: Bools, log_density: Floats, mean: Floats) -> None:
-        self.rule, self.live, self.mean = rule, live, mean
+    def __init__(
+        self,
+        kind: type[RidgeModel],
+        rule: Quadrature,
+        live: Bools,
+        log_density: Floats,
+        mean: Floats,
+    ) -> None:
+        self.kind, self.rule, self.live, self.mean = kind, rule, live, mean
         self.level = float(np.log(mean.sum() / rule.weights.sum()))
         peaks = np.maximum.reduceat(log_density, rule.first[:-1])
         self.shape = np.exp(log_density - np.repeat(peaks, np.diff(rule.first)))
@@ -111,7 +118,7 @@ class _Frame:
         turn = (axes[:, kept] * np.sqrt(ridge)).T
         basis = np.ascontiguousarray(turn @ averages)
         start = basis @ (self.mean * (np.log(self.mean) - self.offset))
-        function = RidgeModel(NAME, self.offset, basis, ridge, np.array(self.live), start)
+        function = self.kind(NAME, self.offset, basis, ridge, np.array(self.live), start)
         fit = function.fit(counts[:, None], Request(np.zeros(1, np.int64)))
         if np.isinf(fit.loss[0]):  # the start was too far off; a flat spectrum never is
             function.start = np.zeros(function.size)
@@ -126,7 +133,12 @@ class Smooth(Choice):
     functions: list[RidgeModel]
 
     def __init__(
-        self, edges: Floats, live: Bools, counts: Floats, resolution: Resolution | None
+        self,
+        edges: Floats,
+        live: Bools,
+        counts: Floats,
+        resolution: Resolution | None,
+        kind: type[RidgeModel] = RidgeModel,
     ) -> None:
         if (filled := np.count_nonzero(counts)) < _LEAST_FILLED:
             raise RunError(
@@ -144,11 +156,11 @@ class Smooth(Choice):
 
         # A stiff fit tells how the events lie within each bin, and how much each bin weighs.
         known = np.interp(edges[:-1], edges[:-1][live], (counts / np.diff(edges))[live])
-        frame = _Frame(rule, live, 0 * u, known * np.diff(edges) + 0.3)
+        frame = _Frame(kind, rule, live, 0 * u, known * np.diff(edges) + 0.3)
         for _ in range(2):
             pilot, terms = frame.function(np.vstack([trend, _process(u, 0.5)]), counts)
             mean = np.minimum(pilot.expected(pilot.start), 10 * counts.max()) + 1e-3
-            frame = _Frame(rule, live, pilot.start @ terms, mean)
+            frame = _Frame(kind, rule, live, pilot.start @ terms, mean)
         functions = [
             frame.function(np.vstack([trend, size * process, rise * turn_on]), counts)[0]
             for size, rise in _AMPLITUDES

@@ -137,7 +137,7 @@ class WindowFits:
         if not self.choice.profiled:
             return 0.0
         costs = np.minimum(self._fits(estimate).costs, 1e300)
-        return np.asarray(costs[functions, columns] - costs.min(axis=0)[columns]) / 2
+        return np.asarray((costs[functions, columns] - costs.min(axis=0)[columns]) / 2)
 
     def terms(self, estimate: Estimate) -> Floats:
         """Shape (4, windows, spectra): the excess, the expectation, the leverage and the function.
