@@ -19,7 +19,8 @@ class PlainRidgeModel(RidgeModel):
 
     def _newton(self, counts: Floats, used: Bools) -> tuple[Floats, float, float]:
         """θ, the loss and the price. A step is shortened until it descends."""
-        theta, step, best = self.start, np.zeros(self.size), np.inf
+        step: Floats = np.zeros(self.size)
+        theta, best = self.start, np.inf
         for _ in range(_ROUNDS):
             mean = self.expected(theta + step)
             value = float(loss(counts, mean, used) + self.ridge @ (theta + step) ** 2)
