@@ -31,7 +31,7 @@ class PlainRidgeModel(RidgeModel):
             gradient = self.basis @ (used * (counts - mean)) - self.ridge * theta
             hessian = (self.basis * (used * mean)) @ self.basis.T + np.diag(self.ridge)
             try:
-                step = np.linalg.solve(hessian, gradient)
+                step = np.asarray(np.linalg.solve(hessian, gradient))
             except np.linalg.LinAlgError:
                 break
             if abs(gradient @ step) < 1e-6:
