@@ -210,7 +210,7 @@ def _explains(before: float, after: float, left: float = 0.5) -> bool:
 
 
 def _shape_deviance(counts: Floats, shape: Floats) -> float:
-    return _deviance(counts, shape * (counts.sum() / shape.sum()))
+    return _deviance(counts, shape * (counts.sum() / (shape.sum() or 1)))
 
 
 def _deviance(counts: Floats, mean: Floats) -> float:
