@@ -10,10 +10,16 @@ _EXPORT = (
         "format",
         values.word,
         "NAME",
-        "searchphase, the ROOT file that ATLAS's plotting and limit scripts read; or bhresults, "
-        "the JSON that its newer framework takes a mask from.",
+        "hepdata, a whole submission; searchphase, the ROOT file that ATLAS's plotting and limit "
+        "scripts read; or bhresults, the JSON that its newer framework takes a mask from.",
     ),
-    Option("output", values.place, "FILE", "The file to write.", spellings=("-o", "--output")),
+    Option(
+        "output",
+        values.place,
+        "PATH",
+        "The file to write; for hepdata a folder, a .zip or a .tar.gz.",
+        spellings=("-o", "--output"),
+    ),
 )
 
 
@@ -41,9 +47,10 @@ def plot(settings: Settings, terminal: Terminal) -> None:
 
 @command("export", "RESULT", Group("Output", _EXPORT))
 def export(settings: Settings, terminal: Terminal) -> None:  # noqa: ARG001
-    """Write a result file as other analysis code expects it.
+    """Write a search or limits for HEPData, or as other analysis code expects them.
 
     \b
+      bumphunt export limits.root --format hepdata -o submission
       bumphunt export result.root --format searchphase -o SearchResult.root
     """
     import bumphunt

@@ -56,15 +56,15 @@ def _in_folders(kind: str, parts: Sequence[Any]) -> list[tuple[str, Any]]:
 
 def _add_graphs(directory: Any, folder: str, curve: LimitCurve, mass: str, level: str) -> None:
     labels = [mass, curve.quantity + ("" if curve.lumi is None else " [pb]")]
-    for i, theory in enumerate(curve.theories):
+    for i, (title, theory) in enumerate(curve.theories.items()):
         points = np.array(theory.masses), np.array(theory.cross_section)
-        directory[f"{folder}theories/{i}"] = root_models.graph(theory.theory, labels, *points)
+        directory[f"{folder}theories/{i}"] = root_models.graph(title, labels, *points)
     held = np.isfinite(curve.expected[2])
     if not held.any():
         return
     masses, expected = curve.masses[held], curve.expected[:, held]
     # A graph cannot have a gap, so its title tells of the points that ROOT will draw across.
-    about = curve.signal
+    about = curve.title
     if curve.failed:
         about += f" (no limit at {', '.join(f'{each:.10g}' for each in curve.failed)})"
     title = f"Expected {level} limit on {about}"

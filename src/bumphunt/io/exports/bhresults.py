@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from bumphunt.errors import InputError
-from bumphunt.io.exports.members import NO_TOYS, NO_WINDOW, bound_note, member_named
+from bumphunt.io.exports.members import NO_TOYS, NO_WINDOW, bound_note, member_named, one_spectrum
 from bumphunt.io.outputs import Destination, write_text
+from bumphunt.results.limits import Limits
 from bumphunt.results.result import Result
 
 
-def write(result: Result, path: Destination) -> list[str]:
+def write(result: Result | Limits, path: Destination) -> list[str]:
+    result = one_spectrum(result, "bhresults")
     scan = member_named(result, "bump")
     if isinstance(scan, str):
         raise InputError(f"`bhresults` holds the window of one BumpHunter scan. {scan}")

@@ -1,9 +1,27 @@
 """Finding one test in a result, which is that test's own or a hypertest's."""
 
+from bumphunt.errors import InputError
+from bumphunt.results.limits import Limits
 from bumphunt.results.result import Result
 
 NO_TOYS = "Search again with `--toys` above 0."
 NO_WINDOW = "No window is discrepant, so there are no edges to give."
+
+
+def one_spectrum(result: Result | Limits, format: str) -> Result:
+    """ATLAS's formats hold no more than the search of one spectrum with one axis."""
+    if isinstance(result, Limits):
+        raise InputError(f"`{format}` holds a search, and these are limits. Try `hepdata`.")
+    if result.channels:
+        raise InputError(
+            f"`{format}` holds one spectrum, and this result has {len(result.channels)}. Export "
+            "`result.channels[i]` in Python, or search that spectrum alone."
+        )
+    if result.y_range:
+        raise InputError(
+            f"`{format}` holds a spectrum with one axis, and this has two. Search a projection."
+        )
+    return result
 
 
 def member_named(result: Result, name: str) -> Result | str:

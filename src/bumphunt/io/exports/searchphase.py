@@ -8,9 +8,10 @@ import numpy as np
 
 from bumphunt.arrays import Floats
 from bumphunt.io import root_models
-from bumphunt.io.exports.members import NO_TOYS, NO_WINDOW, bound_note, member_named
+from bumphunt.io.exports.members import NO_TOYS, NO_WINDOW, bound_note, member_named, one_spectrum
 from bumphunt.io.outputs import Destination
 from bumphunt.io.result_objects import toys_histogram
+from bumphunt.results.limits import Limits
 from bumphunt.results.result import Result
 
 #: Each object's name, with the object or else with a sentence on how to get it.
@@ -25,7 +26,8 @@ _TESTS = {
 _TOMOGRAPHY = "bumpHunterTomographyFromPseudoexperiments"
 
 
-def write(result: Result, path: Destination) -> list[str]:
+def write(result: Result | Limits, path: Destination) -> list[str]:
+    result = one_spectrum(result, "searchphase")
     missing: dict[str, list[str]] = defaultdict(list)
     with root_models.new_file(path) as directory:
         for parts in _spectra, _fit, _scan, _tests:
