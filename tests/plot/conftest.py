@@ -2,6 +2,7 @@ import warnings
 from functools import cache
 from pathlib import Path
 
+import hist
 import numpy as np
 import pytest
 
@@ -39,7 +40,33 @@ def many_windows():
     return {"data": (counts, edges), "background": (mean, edges), "toys": 0}
 
 
+def stacked():
+    terms = [np.full(40, 0.4), 3 * np.exp(-3 * EDGES[1:]), np.exp(-((EDGES[1:] - 0.3) ** 2) / 0.01)]
+    names = "top", "Z+jets", "diboson"
+    axis = hist.axis.Variable(EDGES)
+    named = [hist.Hist(axis, name=n, data=term) for n, term in zip(names, terms, strict=True)]
+    counts = np.random.default_rng(5).poisson(np.sum(terms, axis=0))
+    background = Given([named[0], (named[1], 0.5), named[2]], norm_error=0.1)
+    return {"data": (counts, EDGES), "background": background}
+
+
+def fine():
+    edges, mean = np.arange(2001.0), np.full(2000, 50.0)
+    counts = np.random.default_rng(6).poisson(mean)
+    counts[1003:1005] += 60
+    return {
+        "data": (counts, edges),
+        "background": Given((mean, edges), bin_errors=(np.full(2000, 2.0), edges)),
+        "test": BumpHunter(widths=(1, 4)),
+        "blind": [(301, 417)],
+        "toys": 0,
+    }
+
+
 SEARCHES = {
+    "stacked": stacked,
+    "fine": fine,
+    "poor": lambda: {"data": DATA, "background": Fit("exponential"), "range": (None, 3000)},
     "fitted": lambda: {
         "data": DATA,
         "background": Fit("dijet4", sqrt_s=13_000),
@@ -51,7 +78,7 @@ SEARCHES = {
     "template": lambda: {
         "data": DATA,
         "background": BACKGROUND,
-        "test": Template("gaussian:sigma=3%"),
+        "test": Template("gaussian:sigma=3%,events=400"),
         "blind": [(1500, 1700)],
     },
     "hypertest": lambda: {"data": DATA, "background": BACKGROUND, "test": ["bump", "chi2"]},
@@ -100,8 +127,8 @@ def words():
         pieces = [figure.get_suptitle()]
         for ax in figure.axes:
             pieces += [ax.get_xlabel(), ax.get_ylabel()]
-            for box in filter(None, [*ax.artists, ax.get_legend()]):
-                pieces += [text.get_text() for text in box.findobj(is_text)]
+            for box in filter(None, [*ax.texts, *ax.artists, ax.get_legend()]):
+                pieces += [text.get_text().strip() for text in box.findobj(is_text)]
         return "\n".join(filter(None, pieces))
 
     def is_text(artist):

@@ -183,8 +183,10 @@ def test_the_local_p_follows_the_scan_and_breaks_where_it_is_blind(searched, dra
     (gap,) = np.flatnonzero(np.isnan(x))
     assert x[gap - 1] <= 1500
     assert x[gap + 1] >= 1700
-    points = np.delete(np.column_stack([x, y * math.log(10)]), gap, axis=0)
-    assert points == pytest.approx(result._details.graphs["local_log_p"])
+    x, log_p, scanned = np.delete(x, gap), np.delete(y, gap) * math.log(10), result.local_curve
+    assert len(x) > 5 * len(scanned.positions)
+    assert np.interp(scanned.positions, x, log_p) == pytest.approx(scanned.log_p)
+    assert log_p.min() == pytest.approx(result.local.log_p)
 
 
 def test_contours_can_swap_their_axes(searched, drawn):

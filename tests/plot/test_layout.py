@@ -13,7 +13,7 @@ from bumphunt.plot import Style
 
 STYLES = {
     "neutral": Style(),
-    "ATLAS": Style("ATLAS", "Internal", 139, 13),
+    "ATLAS": Style("ATLAS", "Internal", (4.8, 5.9), (7, 8), text="|y*| < 0.6"),
     "CMS": Style("CMS", "Preliminary", 138, 13, per_unit=True),
     "LHCb": Style("LHCb", "Preliminary", 5.4, 13, log_x=False),
     "ALICE": Style("ALICE", "Performance", 0.02, 5.02, log_y=False),
@@ -25,6 +25,9 @@ FIGURES = [
     ("sparse", "spectrum"),
     ("no events", "spectrum"),
     ("2d", "spectrum"),
+    ("stacked", "spectrum"),
+    ("fine", "spectrum"),
+    ("poor", "spectrum"),
     ("channels", "spectrum"),
     ("underflow", "statistic"),
     ("no window", "statistic"),
@@ -57,7 +60,7 @@ def labels_of(ax):
 
 def assert_clean(figure):
     figure.canvas.draw()
-    blocks = [box for ax in figure.axes for box in (*ax.artists, ax.get_legend()) if box]
+    blocks = [box for ax in figure.axes for box in (*ax.texts, *ax.artists, ax.get_legend()) if box]
     texts = [*blocks, *figure.texts, *(text for ax in figure.axes for text in labels_of(ax))]
     boxes = [(text, text.get_window_extent().frozen()) for text in texts]
     for text, box in boxes:
@@ -110,5 +113,5 @@ def test_the_published_atlas_spectrum_is_clean(reference, words):
     test = bumphunt.BumpHunter(preset="atlas")
     result = bumphunt.search(f"{table}:data", f"{table}:background fit", test=test, toys=0)
     figure = plot.spectrum(result, style=STYLES["ATLAS"])
-    assert "Excess in 4.326–4.595 TeV\nLocal $p$ = 0.0076 (2.4σ)" in words(figure)
+    assert "Most discrepant interval:\n4.326–4.595 TeV\nLocal $p$ = 0.0076 (2.4σ)" in words(figure)
     assert_clean(figure)

@@ -1,5 +1,6 @@
 import dataclasses
 import logging
+import re
 
 import matplotlib as mpl
 import numpy as np
@@ -27,6 +28,15 @@ def test_a_style_is_a_frozen_value_with_the_experiments_own_spelling():
         {"label": 3},
         {"log_y": "no"},
         {"per_unit": None},
+        {"lumi": (4.8, 5.9), "energy": 7},
+        {"energy": (7, 8000)},
+        {"energy": ()},
+        {"panel": "residual"},
+        {"text": [1]},
+        {"hide": "p-values,everything"},
+        {"show": "cross-section"},
+        {"x_limits": (2, 1)},
+        {"y_limits": (0, 10), "log_y": True},
     ],
 )
 def test_a_bad_value_is_refused_by_name(given):
@@ -53,9 +63,35 @@ def test_a_figure_claims_nothing_but_what_was_given(searched, words, experiment)
 def test_what_was_given_is_shown(searched, words):
     style = Style("CMS", "Preliminary", 137.5, 13.6, x_label="m_{#gamma#gamma}", unit="TEV")
     said = words(plot.spectrum(searched("deficit"), style=style))
-    assert "CMS\nPreliminary\n137.5 fb$\\mathdefault{^{-1}}$ (13.6 TeV)" in said
+    assert "137.5 fb$\\mathdefault{^{-1}}$ (13.6 TeV)\nCMS\nPreliminary" in said
     assert "Events / 0.025 TeV" in said
     assert "$m_{\\gamma \\gamma }$ [TeV]" in said
+
+
+@pytest.mark.parametrize(
+    ("style", "said"),
+    [
+        (Style("CMS", None, (5.1, 19.7), (7, 8)), "5.1 fb-1 (7 TeV) + 19.7 fb-1 (8 TeV)"),
+        (Style("ATLAS", None, [4.8, 5.9], [7, 8]), "s = 7 TeV, 4.8 fb-1\ns = 8 TeV, 5.9 fb-1"),
+        (Style(lumi=25, energy=(7, 8), text=["one", "two"]), "s = 7 + 8 TeV, 25 fb-1\none\ntwo"),
+    ],
+)
+def test_several_energies_and_free_text_are_shown(searched, words, style, said):
+    figure = plot.statistic(searched("deficit"), style=style)
+    assert said in re.sub(r"\\[a-z]+|[${}^]", "", words(figure))
+
+
+@pytest.mark.parametrize("experiment", ["ATLAS", "CMS"])
+def test_the_experiments_name_has_one_place_in_all_figures(searched, experiment):
+    places = []
+    for draw in plot.spectrum, plot.statistic, plot.windows:
+        figure = draw(searched("deficit"), style=Style(experiment, "Internal"))
+        figure.draw_without_rendering()
+        ax = figure.axes[0]
+        (name,) = (text for text in ax.texts if text.get_text() == experiment)
+        places.append(name.get_window_extent().min - (ax.bbox.x0, ax.bbox.y1))
+    assert np.ptp(places, axis=0).max() < 0.5
+    assert (places[0][1] > 0) == (experiment == "CMS")
 
 
 def test_settings_are_left_alone_and_a_later_draw_does_not_depend_on_them(searched):

@@ -151,6 +151,11 @@ class Given(Background):
         self._with(note)
         return found
 
+    def _terms(self, data: Spectrum) -> list[tuple[Spectrum, Floats]]:
+        """Each histogram of the sum, with what it adds to the data's bins."""
+        terms = self._with(as_spectrum).histogram
+        return [(term, _sum([(term, scale)], data).values) for term, scale in terms]
+
     def _settings(self) -> dict[str, Any]:
         given = self._with(lambda histogram, role: as_spectrum(histogram, role).source)
         return {

@@ -55,8 +55,9 @@ class Figures:
     def __init__(self, settings: Settings, inputs: Inputs) -> None:
         self.folder = settings.take("plots")
         self.signals: dict[str, Signal] = {}
-        # matplotlib takes seconds to load, and only `experiment` has not been checked yet.
-        if self.folder is not None or "experiment" in settings:
+        # matplotlib takes seconds to load, and only these choices have not been checked yet.
+        unchecked = any(name in settings for name in ("experiment", "panel", "show", "hide"))
+        if self.folder is not None or unchecked:
             from bumphunt.plot.style import Style
 
             value = settings.peek if self.folder is None else settings.take

@@ -50,7 +50,7 @@ _RUNNING = groups.RUNNING.without("checkpoint")
 _OUTPUT = groups.OUTPUT.without("output")
 _UNSEEDED = _RUNNING.without("seed")
 _LAST = (_RUNNING, _OUTPUT)
-_FIGURES = groups.FIGURES.only("experiment", "label", "lumi", "energy")
+_FIGURES = groups.FIGURES.only("experiment", "label", "lumi", "energy", "text")
 _ALONG_X = _FIGURES.plus(*groups.FIGURES.only("x_label", "unit", "log_x").options)
 
 _POWER = Group("Power", (

@@ -84,6 +84,14 @@ def number(low: float = -math.inf, high: float = math.inf) -> Kind:
     return lambda name, value: number_between(name.strip("`"), _as_number(value), low, high)
 
 
+def positive_numbers(name: str, value: Any) -> float | list[float]:
+    """One, or several with commas between."""
+    parts = value.split(",") if isinstance(value, str) else value
+    if not isinstance(parts, list) or len(parts) < 2:
+        return float(number(0)(name, parts[0] if isinstance(parts, list) and parts else value))
+    return [number(0)(name, part) for part in parts]
+
+
 def whole(least: int, most: int = 2**63 - 1) -> Kind:
     return lambda name, value: whole_number(name.strip("`"), _as_number(value), least, most)
 

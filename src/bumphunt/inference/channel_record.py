@@ -1,5 +1,6 @@
 """What a result says of one spectrum and its background, whatever the test."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from bumphunt.arrays import Floats
+from bumphunt.background.given import Given
 from bumphunt.background.hypothesis import Hypothesis
 from bumphunt.inference.channel import Channel, as_background
 from bumphunt.inference.diagnoses import normalisation, usual_causes, window_at_low_end
@@ -90,4 +92,26 @@ def describe_channel(
     record.add_bins("significance", np.where(region.live, significance, np.nan))
     if error is not None:
         record.add_bins("background_error", error)
+    if isinstance(background, Given) and len(terms := background._terms(data)) > 1:
+        entries["components"] = _names([term for term, _ in terms])
+        parts = np.nan_to_num([values[region.slices].ravel() for _, values in terms])
+        total = parts.sum(axis=0)
+        # The tested background may have been normalised, and its terms with it.
+        scale = np.divide(hypothesis.mean, total, out=np.zeros_like(total), where=total > 0)
+        for i, part in enumerate(parts, 1):
+            record.add_bins(f"component_{i}", scale * part)
     return record
+
+
+def _names(terms: Sequence[Spectrum]) -> list[str]:
+    """What tells the terms of a sum apart: `tt` and `w`, of mc/tt.root:m and mc/w.root:m."""
+    words = []
+    for term in terms:
+        # A histogram from memory has no source, but its messages quote its name if it has one.
+        label = term.source or "".join(re.findall("`(.*)`", term.name))
+        words.append([word for word in re.split(r"\.[a-z]+(?::|$)|[:/\\ ]", label) if word])
+    shared = set(words[0]).intersection(*words)
+    names = [" ".join(word for word in own if word not in shared) for own in words]
+    if all(names) and len(set(names)) == len(names):
+        return names
+    return [f"Background {i + 1}" for i in range(len(names))]

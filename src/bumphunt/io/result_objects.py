@@ -38,8 +38,10 @@ def add_objects(directory: Any, folder: str, result: Result) -> None:
     edges, labels, counts = result.bins.edges, result.bins.labels, result.bins.counts
     directory[f"{folder}data"] = root_models.histogram("Data", edges, [*labels, "Events"], counts)
     curves = {"background": result.bins.background, **details.bins}
+    terms = enumerate(result.bins.components, 1)
+    titles = _CURVES | {f"component_{i}": (name, "Events") for i, name in terms}
     for name, values in curves.items():
-        title, label = _CURVES.get(name, (name, ""))
+        title, label = titles.get(name, (name, ""))
         directory[folder + name] = root_models.histogram(
             title, edges, [*labels, label], values, curve=True
         )

@@ -26,9 +26,17 @@ class Bins:
     background: Floats
     significance: Floats
     band: Floats | None
-    #: The fit of signal plus background.
-    fitted: Floats | None
+    #: The two parts of a signal fit.
+    signal: Floats | None
+    signal_background: Floats | None
+    #: The terms of a summed background.
+    components: Mapping[str, Floats]
     overlays: Mapping[str, Floats]
+    #: For display: a given background's relative variance; how many searched bins are merged into
+    #: one, as a rule; and each one's size against that rule.
+    variance: Floats | float = 0.0
+    merged: int = 1
+    sizes: Floats | float = 1.0
 
     @property
     def blind(self) -> Bools:
@@ -106,29 +114,35 @@ def overlays_on(
     return overlays
 
 
-def bins_of(results: Sequence[Result], signals: Mapping[str, Signal]) -> list[Bins]:
+def bins_of(
+    results: Sequence[Result], signals: Mapping[str, Signal], *, whole: bool = False
+) -> list[Bins]:
+    """Unless the `whole` range is wanted, a long empty tail is left off."""
     overlays = overlays_on([searched_edges(result) for result in results], signals)
-    return [_bins(*pair) for pair in zip(results, overlays, strict=True)]
+    return [_bins(*pair, whole) for pair in zip(results, overlays, strict=True)]
 
 
-def _bins(result: Result, overlays: Mapping[str, Floats]) -> Bins:
-    edges, table = _shown_edges(result, overlays), result.bins
+def _bins(result: Result, overlays: Mapping[str, Floats], whole: bool) -> Bins:
+    edges, table = searched_edges(result) if whole else _shown_edges(result, overlays), result.bins
     searched = tuple(part for _, part in _axes(result))
     shown = tuple(slice(len(axis) - 1) for axis in edges)
 
     def cut(values: Floats) -> Floats:
         return values[searched][shown].copy()
 
-    fitted = None
-    if table.signal is not None and table.signal_background is not None:
-        fitted = cut(table.signal + table.signal_background)
+    def fitted(values: Floats | None) -> Floats | None:
+        """A signal fit says nothing of blinded bins."""
+        return None if values is None else cut(np.where(np.isnan(table.counts), np.nan, values))
+
     return Bins(
         edges,
         cut(table.counts),
         cut(table.background),
         cut(table.significance),
         None if table.background_error is None else cut(table.background_error),
-        fitted,
+        fitted(table.signal),
+        fitted(table.signal_background),
+        {name: cut(values) for name, values in table.components.items()},
         {label: values[shown] for label, values in overlays.items()},
     )
 

@@ -10,18 +10,22 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
-from matplotlib.offsetbox import AnchoredOffsetbox, HPacker, OffsetBox, TextArea, VPacker
+from matplotlib.offsetbox import AnchoredOffsetbox, TextArea, VPacker
+from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 from bumphunt.arrays import Floats
+from bumphunt.plot import rcparams
 from bumphunt.plot.canvas import Page, figure_of
+from bumphunt.plot.heading import add_heading
 from bumphunt.plot.style import Style
-from bumphunt.plot.text import number, typeset
-from bumphunt.plot.text_placement import outline, place
+from bumphunt.plot.text import Alert, typeset
+from bumphunt.plot.text_placement import Room, outline, place
 
 #: Sizes of the text, relative to the font's, tried until the data keep enough of the panel.
 _SCALES = (0.87, 0.78, 0.7, 0.62, 0.54, 0.46, 0.38, 0.3, 0.2)
 _MOST_STRETCH = 1.9
+_LEAST_IF_FIXED = 0.7
 #: The caller's axes may yet shrink, as their neighbours are filled and titled.
 _SLACK = 1.15
 #: Letters in a line of a label, beyond which it is broken.
@@ -37,32 +41,66 @@ class Caption:
     notes: Sequence[str] = ()
     #: The legend's (handle, typeset label) pairs; by default those of the artists with labels.
     entries: Sequence[tuple[Any, str]] | None = None
-    #: Whether this panel bears the experiment's label.
+    #: Whether this panel bears the experiment's label and the style's free text.
     heading: bool = True
     #: Whether the data hang from the top, as p-values do. The text then goes beneath them.
     hanging: bool = False
     #: Whether the space beneath the data is empty, so that the notes may stand there.
     hollow: bool = False
+    #: Whether the user has set the y axis's end, which then does not move to make room.
+    fixed: bool = False
 
 
 def add_captions(style: Style, *captions: Caption) -> None:
     """Finish the panels of one figure, stretching their y axes until the text clears the data."""
     figure = figure_of(captions[0].ax)
     engine = figure.get_layout_engine()
-    written: list[Artist] = []
-    before = None
     for caption in captions:
         _pin_tick_sizes(caption.ax)
+    if engine is not None:
+        engine.execute(figure)
+    headings = [add_heading(each.ax, style) if each.heading else [] for each in captions]
+    floors = [_headroom(*pair) for pair in zip(captions, headings, strict=True)]
+    written: list[Artist] = []
+    before = None
     # New limits bring new tick labels, which move the frame, which may call for new limits.
     for _ in range(3):
-        if engine is not None:
+        if engine is not None and (before is not None or any(headings)):
             engine.execute(figure)
         frames = np.array([caption.ax.bbox.bounds for caption in captions])
         if before is not None and np.allclose(frames, before, atol=1.5, rtol=0):
             break
         for artist in written:
             artist.remove()
-        before, written = frames, [part for each in captions for part in _write(style, each)]
+        panels = zip(captions, headings, floors, strict=True)
+        before, written = frames, [part for panel in panels for part in _write(style, *panel)]
+
+
+def _slack(ax: Axes) -> float:
+    return 1 if isinstance(figure_of(ax), Page) else _SLACK
+
+
+def _inside(ax: Axes, heading: Sequence[Text]) -> Bbox | None:
+    """The part of the heading that is within the frame, in fractions of the axes."""
+    boxes = [text.get_window_extent().transformed(ax.transAxes.inverted()) for text in heading]
+    inside = [box for box in boxes if box.y1 < 1]
+    return Bbox.union(inside) if inside else None
+
+
+def _headroom(caption: Caption, heading: Sequence[Text]) -> float:
+    """Lower data that hang from the top until they clear the heading, and return by how much."""
+    box = _inside(caption.ax, heading)
+    if box is None or not caption.hanging:
+        return 0.0
+    share = min(_slack(caption.ax) * (1 - box.y0) + 0.03, 0.6)
+    _rescale(caption.ax, 0, 1 / (1 - share))
+    return share
+
+
+def _rescale(ax: Axes, *ends: float) -> None:
+    """Set the y limits to what lies at these fractions of the axis now."""
+    low, high = (ax.transAxes - ax.transData).transform([(0.5, end) for end in ends])[:, 1]
+    ax.set_ylim(low, high)
 
 
 def _pin_tick_sizes(ax: Axes) -> None:
@@ -73,24 +111,31 @@ def _pin_tick_sizes(ax: Axes) -> None:
         _pin_tick_sizes(cast(Axes, child))
 
 
-def _write(style: Style, caption: Caption) -> list[Artist]:
-    ax = caption.ax
+def _write(style: Style, caption: Caption, heading: Sequence[Text], floor: float) -> list[Artist]:
+    ax, slack = caption.ax, _slack(caption.ax)
     _fit_axis_labels(ax)
-    above = caption.heading and (style.experiment == "CMS" or caption.hanging)
+    notes = [*map(typeset, style.text if caption.heading else ()), *caption.notes]
+    notes.sort(key=lambda note: isinstance(note, Alert))
     data = outline(ax)
     if caption.hanging:
-        data[:, 2:] = 1 - data[:, :1:-1]
-    slack = 1 if isinstance(figure_of(ax), Page) else _SLACK
+        data[:, 2:] = 1 - floor - data[:, :1:-1]
     point = slack * ax.figure.dpi / 72 / np.array(ax.bbox.size)
     ticks = np.array(
         [axis.majorTicks[0].tick1line.get_markersize() for axis in (ax.yaxis, ax.xaxis)]
     )
+    box, reach = _inside(ax, heading), np.zeros(2)
+    if box is not None and not caption.hanging:
+        reach = slack * np.array([box.x1, 1 - box.y0])
     for scale in _SCALES:
         size = scale * mpl.rcParams["font.size"]
-        blocks = _blocks(style if caption.heading and not above else Style(), caption, size)
+        blocks = _blocks(caption, notes, size)
         sizes = {name: slack * _size(ax, block) for name, block in blocks.items()}
-        found = place(sizes, data, size * point, (ticks + 0.7 * size) * point, caption.hollow)
-        if found.stretch <= _MOST_STRETCH or scale == _SCALES[-1]:
+        margin = (ticks + 0.7 * size) * point
+        margin[0] = margin[0] if box is None else max(box.x0, (ticks[0] + 2) * point[0])
+        found = place(sizes, Room(data, size * point, margin, reach, caption.hollow, floor))
+        # Within the user's own limits, text that can be read matters more than a free line.
+        most = 1 if caption.fixed and scale > _LEAST_IF_FIXED else _MOST_STRETCH
+        if found.stretch <= most or scale == _SCALES[-1]:
             break
         for block in blocks.values():
             block.remove()
@@ -99,11 +144,10 @@ def _write(style: Style, caption: Caption) -> list[Artist]:
         top = 1 - top + sizes[name][1] if caption.hanging else top
         block.set_bbox_to_anchor(Bbox.from_bounds(left, top, 0, 0), ax.transAxes)
         block.set_in_layout(False)
-    if 1 < found.stretch < np.inf:
-        ends = (1 - found.stretch, 1) if caption.hanging else (0, found.stretch)
-        low, high = (ax.transAxes - ax.transData).transform([(0.5, end) for end in ends])[:, 1]
-        ax.set_ylim(low, high)
-    return [*blocks.values(), *(_heading_above(ax, style) if above else ())]
+    if 1 < found.stretch < np.inf and not caption.fixed:
+        near, far = floor * (1 - found.stretch), floor + (1 - floor) * found.stretch
+        _rescale(ax, *((1 - far, 1 - near) if caption.hanging else (near, far)))
+    return list(blocks.values())
 
 
 def _size(ax: Axes, artist: Artist) -> Floats:
@@ -135,17 +179,13 @@ def wrapped(label: str) -> str:
     return "\n".join(lines)
 
 
-def _blocks(style: Style, caption: Caption, size: float) -> dict[str, AnchoredOffsetbox | Legend]:
+def _blocks(
+    caption: Caption, notes: Sequence[str], size: float
+) -> dict[str, AnchoredOffsetbox | Legend]:
     ax = caption.ax
-    rows: dict[str, Sequence[Artist]] = {
-        "heading": [*_name(style, size), *_conditions(style, size)],
-        "notes": [_text(wrapped(note), size) for note in caption.notes],
-    }
-    blocks: dict[str, AnchoredOffsetbox | Legend] = {
-        name: _anchor(ax, name, lines, "upper left", (0, 1))
-        for name, lines in rows.items()
-        if lines
-    }
+    blocks: dict[str, AnchoredOffsetbox | Legend] = {}
+    if notes:
+        blocks["notes"] = _notes(ax, notes, size)
     entries = caption.entries
     if entries is None:
         entries = list(zip(*ax.get_legend_handles_labels(), strict=True))
@@ -166,61 +206,23 @@ def _blocks(style: Style, caption: Caption, size: float) -> dict[str, AnchoredOf
     return blocks
 
 
-def _text(text: str, size: float, **font: str) -> TextArea:
-    return TextArea(text, textprops={"fontsize": size, **font})
-
-
-def _anchor(
-    ax: Axes, name: str, rows: Sequence[Artist], corner: str, at: tuple[float, float]
-) -> AnchoredOffsetbox:
+def _notes(ax: Axes, notes: Sequence[str], size: float) -> AnchoredOffsetbox:
+    alert = {"color": rcparams.BACKGROUND, "weight": "bold"}
+    rows: list[Artist] = [
+        TextArea(line, textprops={"fontsize": size, **(alert if isinstance(note, Alert) else {})})
+        for note in notes
+        for line in wrapped(note).split("\n")
+    ]
     box = AnchoredOffsetbox(
-        corner,
-        child=VPacker(children=list(rows), sep=0.25 * mpl.rcParams["font.size"], align="left"),
+        "upper left",
+        child=VPacker(children=rows, sep=0.29 * size, align="left"),
         pad=0,
         borderpad=0,
         frameon=False,
-        bbox_to_anchor=at,
+        bbox_to_anchor=(0, 1),
         bbox_transform=ax.transAxes,
     )
-    box.set_gid(name)
+    box.set_gid("notes")
     ax.add_artist(box)
     box.set_clip_on(False)
     return box
-
-
-def _name(style: Style, size: float) -> list[OffsetBox]:
-    """The experiment and the label, in the type that the collaboration prescribes."""
-    words: list[Artist] = []
-    if style.experiment:
-        weight = "bold" if style.experiment in ("ATLAS", "CMS") else "normal"
-        slant = "italic" if style.experiment == "ATLAS" else "normal"
-        words.append(_text(style.experiment, 1.45 * size, weight=weight, style=slant))
-    if style.label:
-        slant = "italic" if style.experiment == "CMS" else "normal"
-        scale = 1.1 if style.experiment in ("CMS", None) else 1.45
-        words.append(_text(wrapped(typeset(style.label)), scale * size, style=slant))
-    return [HPacker(children=words, sep=0.45 * size, align="baseline")] if words else []
-
-
-def _conditions(style: Style, size: float) -> list[OffsetBox]:
-    energy = f"{number(style.energy)} TeV" if style.energy else ""
-    lumi = rf"{number(style.lumi)} fb$\mathdefault{{^{{-1}}}}$" if style.lumi else ""
-    if style.experiment == "CMS":
-        text = f"{lumi} ({energy})" if lumi and energy else lumi or energy
-    else:
-        text = ", ".join(filter(None, [energy and rf"$\sqrt{{s}}$ = {energy}", lumi]))
-    return [_text(text, 1.05 * size)] if text else []
-
-
-def _heading_above(ax: Axes, style: Style) -> list[AnchoredOffsetbox]:
-    """The name on the frame's left shoulder and the conditions on its right."""
-    lift = 1 + 0.25 * mpl.rcParams["font.size"] * ax.figure.dpi / 72 / ax.bbox.height
-    for scale in _SCALES:
-        size = 1.1 * scale * mpl.rcParams["font.size"]
-        sides = (_name(style, size), "lower left", 0), (_conditions(style, size), "lower right", 1)
-        boxes = [_anchor(ax, "heading", rows, at, (x, lift)) for rows, at, x in sides if rows]
-        if sum(_size(ax, box)[0] for box in boxes) < 0.97 or scale == _SCALES[-1]:
-            break
-        for box in boxes:
-            box.remove()
-    return boxes

@@ -23,7 +23,7 @@ def spectrum(
     ax: Axes | Sequence[Axes] | None = None,
     overlay: Mapping[str, SignalLike] | None = None,
 ) -> Figure:
-    """The data, the background and the window, with each bin's significance below.
+    """The data, the background and the window, with a panel that compares them below.
 
     Two dimensions give maps of the counts and of the significances, and several channels give a
     pair of panels each.
@@ -55,7 +55,10 @@ def windows(result: Result, *, style: Style | None = None, ax: Axes | None = Non
 
 
 def local_p(result: Result, *, style: Style | None = None, ax: Axes | None = None) -> Figure:
-    """The local p of a scanned `Template` against its position. The y coordinate is log10 p."""
+    """The local p of a scanned `Template` against its position. The y coordinate is log10 p.
+
+    A template with `events` also has the curve that is expected of such a signal.
+    """
     return local_p_figure(_checked(result), as_style(style), ax)
 
 

@@ -99,7 +99,7 @@ def _panel(
     number_ticks(ax.xaxis)
     number_ticks(ax.yaxis)
     lost = [f"The {sigmas:g}σ contour does not close" for sigmas in _PENS if sigmas not in curves]
-    return Caption(ax, lost, entries)
+    return Caption(ax, [*lost, *wording.poor_signal_fit(result)], entries)
 
 
 def _label(name: str, of_signal: bool, quantity: Quantity) -> str:

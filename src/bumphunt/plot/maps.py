@@ -1,5 +1,6 @@
 """Two dimensions: maps of the counts, of each cell's significance and of the windows' p-values."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,11 +12,13 @@ from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 
 from bumphunt.arrays import Floats
+from bumphunt.errors import BumpHuntWarning
 from bumphunt.plot import rcparams, wording
 from bumphunt.plot.bins import Bins, runs
 from bumphunt.plot.captions import Caption
-from bumphunt.plot.scales import is_logarithmic, mass_axis, number_ticks
-from bumphunt.plot.spectra import BLINDED, overlay_look
+from bumphunt.plot.expectations import Colours
+from bumphunt.plot.marks import BLINDED
+from bumphunt.plot.scales import is_logarithmic, number_ticks, styled_mass_axis
 from bumphunt.plot.style import Style
 from bumphunt.plot.text import typeset
 from bumphunt.results.result import Result
@@ -30,7 +33,7 @@ def draw_map(
     """Colour each cell by its value, and mark the window and the blinded ranges."""
     (x, y), names = bins.edges, wording.quantities(result, style)
     mesh = ax.pcolormesh(x, y, values.T, rasterized=values.size > _MOST_VECTOR, **colours)
-    mass_axis(ax, x, names[0], is_logarithmic(x, style.log_x))
+    styled_mass_axis(ax, x, names[0], style)
     ax.set_yscale("log" if is_logarithmic(y, None) else "linear")
     ax.set_ylim(y[0], y[-1])
     ax.set_ylabel(names[1].label())
@@ -40,7 +43,7 @@ def draw_map(
     if not isinstance(mesh.norm, LogNorm):
         number_ticks(bar.ax.yaxis)
     entries: dict[str, Any] = {}
-    if (window := result.window) and window.y:
+    if (window := result.window) and window.y and "window" not in style.hide:
         frame = Rectangle(
             (window.low, window.y[0]),
             window.high - window.low,
@@ -63,6 +66,10 @@ def draw_maps(
     axes: Sequence[Axes], result: Result, bins: Bins, style: Style, notes: Sequence[str]
 ) -> list[Caption]:
     """The significances on the last axes, and the counts on the first if there are two."""
+    for name in "panel", "y_limits", "panel_limits", "background_label", "show":
+        if getattr(style, name) != getattr(Style(), name):
+            message = f"`{name}` has no effect on a spectrum of two dimensions."
+            warnings.warn(message, BumpHuntWarning, stacklevel=2)
     reach = max(3.0, float(np.nanmax(abs(bins.significance), initial=0)))
     colours = {"cmap": "RdBu_r", "norm": Normalize(-reach, reach)}
     _, entries = draw_map(
@@ -70,7 +77,9 @@ def draw_maps(
     )
     for i, (label, values) in enumerate(bins.overlays.items()):
         strokes = _border(values >= values.max() / 2, *bins.edges)
-        (line,) = axes[-1].plot(*strokes, linewidth=2, gid="overlay", zorder=4, **overlay_look(i))
+        (line,) = axes[-1].plot(
+            *strokes, linewidth=2, gid="overlay", zorder=4, **Colours().overlay(i)
+        )
         entries.append((line, f"{typeset(label)} (half maximum)"))
     if len(axes) == 1:
         return [Caption(axes[0], notes, entries)]

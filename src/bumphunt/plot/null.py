@@ -82,7 +82,9 @@ def statistic_figure(
         )
         entries = [(bars, f"{toys.counts.sum():,.0f} background-only toys"), _observed(axes, toys)]
         notes = [] if result.channels else wording.channel_name(result)
-        notes += [*wording.global_lines(result), *_method(result)]
+        if "p-values" not in style.hide:
+            notes += [*wording.global_lines(result), *_method(result)]
+        notes += wording.poor_fits(result)
         add_captions(style, Caption(axes, notes, entries))
     return figure_of(axes)
 

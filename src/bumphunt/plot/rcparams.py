@@ -24,6 +24,9 @@ WINDOW = "#1f4fd8"
 MUTED = "#6b6b6b"
 FITTED = "#008a5e"
 OVERLAYS = ("#e08a00", "#964a8b", "#17a2b8", "#8c564b", "#717581", "#92a000")
+#: Petroff's colours (arXiv:2107.02270), which CMS and ATLAS recommend, without his red.
+STACK = ("#3f90da", "#ffa90e", "#94a4a2", "#832db6", "#a96b59", "#92dadd", "#b9ac70", "#e76300")
+OVER_STACK = ("#bd1f01", "#006b3c", "#5b2c83", "#444444")
 
 _SHEETS = {None: "CMS", "ATLAS": "ATLAS", "CMS": "CMS", "LHCb": "LHCb2", "ALICE": "ALICE"}
 _LENGTHS = ("axes.linewidth", "tick.major.size", "tick.minor.size", "r.width", "errorbar.capsize")

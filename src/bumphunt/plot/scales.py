@@ -16,9 +16,12 @@ from bumphunt.errors import BumpHuntWarning
 from bumphunt.plot.style import Style
 from bumphunt.plot.text import number, power_of_ten, typeset
 from bumphunt.spectrum.labels import split_unit
+from bumphunt.spectrum.region import Limits
 
 LN10 = math.log(10)
 _STEPS = [1, 2, 5, 10]
+#: A round number that is further than this fraction of the axis from any label gets its own.
+_GAP = 0.1
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,40 @@ def mass_axis(ax: Axes, edges: Floats, quantity: Quantity, log: bool) -> None:
     number_ticks(ax.xaxis)
 
 
+def styled_mass_axis(ax: Axes, edges: Floats, quantity: Quantity, style: Style) -> bool:
+    """The same, within the style's limits. Returns whether it is logarithmic."""
+    low, high = limited((edges[0], edges[-1]), style.x_limits)
+    if high <= edges[0] or edges[-1] <= low:
+        warnings.warn(
+            f"`x_limits` leave out all of the searched range, {edges[0]:.10g} to {edges[-1]:.10g}, "
+            "so they are not used.",
+            BumpHuntWarning,
+            stacklevel=2,
+        )
+        low, high = edges[0], edges[-1]
+    first, last = overlapping(edges, style.x_limits)
+    log = is_logarithmic(edges[first : last + 1], style.log_x) and low > 0
+    mass_axis(ax, np.array([low, high]), quantity, log)
+    return log
+
+
+def overlapping(edges: Floats, limits: Limits) -> tuple[int, int]:
+    """The bins [first, last) that can be seen within the limits; all of them, if none can."""
+    low, high = limited((edges[0], edges[-1]), limits)
+    seen = np.flatnonzero((edges[1:] > low) & (edges[:-1] < high))
+    return (int(seen[0]), int(seen[-1]) + 1) if len(seen) else (0, len(edges) - 1)
+
+
+def limited(usual: tuple[float, float], given: Limits, *, log: bool = False) -> tuple[float, float]:
+    """An axis's ends: those that are given, and else the usual ones, if they keep their order."""
+    low, high = (own if end is None else end for own, end in zip(usual, given, strict=True))
+    if low < high:
+        return low, high
+    if given[1] is None:
+        return low, 10 * low if log else low + usual[1] - usual[0]
+    return high / 10 if log else high - usual[1] + usual[0], high
+
+
 def number_ticks(axis: Axis) -> None:
     """Label ticks in full. A common factor in the corner would collide with the heading."""
     axis.set_major_locator(_Roomy())
@@ -113,13 +150,29 @@ class _Roomy(Locator):
         slack = 1e-9 * (high - low) if axis.get_scale() == "linear" else 0
         for choice in choices:
             ticks = choice[(choice >= low - slack) & (choice <= high + slack)]
-            ticks = np.where(abs(ticks) < slack, 0, ticks)
-            sizes = np.ones(len(ticks))
-            if axis is axis.axes.xaxis:
-                sizes *= [0.6 * _letters(number(tick)) for tick in ticks]
-            if (abs(np.diff(_ems(axis, ticks))) > (sizes[1:] + sizes[:-1]) / 2 + 0.5).all():
+            ticks = np.where(abs(ticks) < slack, 0, ticks).astype(float)
+            if _stand_apart(axis, ticks):
                 break
-        return list(ticks)
+        return list(_without_gaps(axis, ticks) if axis.get_scale() == "log" else ticks)
+
+
+def _stand_apart(axis: Axis, ticks: Floats) -> bool:
+    sizes = np.ones(len(ticks))
+    if axis is axis.axes.xaxis:
+        sizes *= [0.6 * _letters(number(tick)) for tick in ticks]
+    return bool((abs(np.diff(_ems(axis, ticks))) > (sizes[1:] + sizes[:-1]) / 2 + 0.5).all())
+
+
+def _without_gaps(axis: Axis, ticks: Floats) -> Floats:
+    """More ticks on a logarithmic axis, the roundest first, where a long stretch has none."""
+    low, high = sorted(axis.get_view_interval())
+    decades = 10.0 ** np.arange(math.floor(math.log10(low)), math.log10(high))
+    for tick in np.outer([1, 5, 2, 3, 4, 6, 7, 8, 1.5, 2.5, 1.2], decades).ravel():
+        if low <= tick <= high:
+            nearest = abs(np.log(ticks / tick)).min(initial=np.inf) / math.log(high / low)
+            if nearest > _GAP and _stand_apart(axis, more := np.union1d(ticks, [tick])):
+                ticks = more
+    return ticks
 
 
 def _letters(label: str) -> int:
@@ -141,7 +194,7 @@ def p_axis(ax: Axes, deepest: float) -> None:
     bottom = min(1.08 * deepest, -2.2)
     ax.set_ylim(bottom, 0)
     ax.set_ylabel("Local $p$-value")
-    ax.yaxis.set_major_locator(MaxNLocator("auto", steps=_STEPS, integer=True))
+    ax.yaxis.set_major_locator(_Decades("auto", steps=_STEPS, integer=True))
     ax.yaxis.set_major_formatter(FuncFormatter(p_label))
     ax.yaxis.set_minor_locator(_WithinDecades())
     ax.tick_params(axis="y", which="both", right=False)
@@ -165,6 +218,13 @@ class _Sigmas(Locator):
         # Levels crowd toward p = 1, and the frame is as tall as the parent's.
         room = abs(np.diff(_ems(self.axis, np.append(levels, 0)[np.arange(-1, len(levels))])))
         return list(levels[(room > 1.1) | (np.arange(len(levels)) == len(levels) - 1)])
+
+
+class _Decades(MaxNLocator):
+    """None above p = 1, where the axis only makes room for the experiment's label."""
+
+    def __call__(self) -> Sequence[float]:
+        return [tick for tick in super().__call__() if tick <= 0]
 
 
 class _WithinDecades(Locator):

@@ -1,5 +1,6 @@
 """Local p-values: of every window, and of a template at every mass."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from scipy.interpolate import PchipInterpolator
 
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError
@@ -15,11 +17,11 @@ from bumphunt.plot.bins import bins_of, runs
 from bumphunt.plot.canvas import drawing, figure_of
 from bumphunt.plot.captions import Caption, add_captions
 from bumphunt.plot.maps import draw_map
-from bumphunt.plot.scales import LN10, is_logarithmic, mass_axis, p_axis, p_label, sigma_levels
-from bumphunt.plot.spectra import BLINDED
+from bumphunt.plot.marks import BLINDED
+from bumphunt.plot.scales import LN10, limited, p_axis, p_label, sigma_levels, styled_mass_axis
 from bumphunt.plot.style import Style
 from bumphunt.results.result import Result
-from bumphunt.results.tables import WindowTable
+from bumphunt.results.tables import LocalPCurve, WindowTable
 
 #: More windows than this are drawn on `_LEVELS` heights, which is finer than a line is thick.
 MOST_STROKES = 5000
@@ -90,7 +92,7 @@ def windows_figure(
         if len(depth):
             entries.insert(0, (lines, "Each window"))
         own = wording.decider(result)
-        if own.window and own.local:
+        if own.window and own.local and "window" not in style.hide:
             ends, level = [own.window.low, own.window.high], [own.local.log_p / LN10] * 2
             (best,) = axes.plot(ends, level, "|-", color=rcparams.WINDOW, linewidth=3, gid="window")
             # This also keeps the legend's strokes below every real one.
@@ -121,29 +123,58 @@ def local_p_figure(
             'left out, as in test=Template("gaussian:sigma=3%"); a BumpHunter has `windows`.'
         )
     position, log_p = result.local_curve.positions, result.local_curve.log_p
-    (bins,) = bins_of([result], {})
-    # The curve is broken where the scan skipped blinded bins.
-    breaks = np.searchsorted(position, [bins.edges[0][i] for i, _ in runs(bins.blind)], "right")
-    x, y = (np.insert(values, breaks, np.nan) for values in (position, log_p / LN10))
+    (bins,), expected = bins_of([result], {}), result.expected_curve
+    blind = [bins.edges[0][first] for first, _ in runs(bins.blind)]
+    deepest = min(_deepest(each, style) for each in (result.local_curve, expected) if each)
     with drawing(style, ax, shown=shown) as axes:
-        entries = _frame(axes, result, style, float(log_p.min() / LN10))
+        entries = _frame(axes, result, style, deepest)
+        if expected:
+            look: dict[str, Any] = {"color": rcparams.BACKGROUND, "linestyle": "--"}
+            (dashed,) = axes.plot(*smoothed(expected, blind), gid="expected", **look)
+            entries.insert(0, (dashed, "Expected for a signal there"))
+        x, y = smoothed(result.local_curve, blind)
         (curve,) = axes.plot(x, y, color=rcparams.DATA, linewidth=2, gid="local_p")
         entries.insert(0, (curve, "Observed (asymptotic)"))
-        if log_p.min() < np.log(0.5):
+        if log_p.min() < np.log(0.5) and "window" not in style.hide:
             best = position[log_p.argmin()]
             (dot,) = axes.plot(best, log_p.min() / LN10, "o", color=rcparams.WINDOW, markersize=7)
             unit = wording.quantities(result, style)[0].unit
-            entries.insert(1, (dot, f"Least at {best:.5g} {unit}".rstrip()))
+            entries.append((dot, f"Least at {best:.5g} {unit}".rstrip()))
         add_captions(style, Caption(axes, wording.verdict(result, style), entries, hanging=True))
     return figure_of(axes)
+
+
+def smoothed(curve: LocalPCurve, breaks: Sequence[float]) -> tuple[Floats, Floats]:
+    """Positions and log10 p through the scanned points, with NaN at the `breaks`.
+
+    The cubic is monotone between points, so it shows no p that is smaller than one computed.
+    """
+    points = np.column_stack([curve.positions, curve.log_p / LN10])
+    pieces = []
+    for piece in np.split(points, np.searchsorted(curve.positions, breaks, "right")):
+        if 2 < len(piece) < 1000:
+            steps = np.arange(8 * len(piece) - 7) / 8
+            x = np.interp(steps, np.arange(len(piece)), piece[:, 0])
+            pieces.append(np.column_stack([x, PchipInterpolator(*piece.T)(x)]))
+        else:
+            pieces.append(piece)
+        pieces.append(np.full((1, 2), np.nan))
+    x, y = np.vstack(pieces[:-1]).T
+    return x, y
+
+
+def _deepest(curve: LocalPCurve, style: Style) -> float:
+    """log10 of the smallest p within the style's limits."""
+    low, high = limited((-np.inf, np.inf), style.x_limits)
+    seen = (low <= curve.positions) & (curve.positions <= high)
+    return float(curve.log_p[seen].min(initial=0) / LN10)
 
 
 def _frame(ax: Axes, result: Result, style: Style, deepest: float) -> list[tuple[object, str]]:
     """The axes, the lines of round significances and the blinded ranges."""
     (bins,) = bins_of([result], {})
     edges = bins.edges[0]
-    log = is_logarithmic(edges, style.log_x)
-    mass_axis(ax, edges, wording.quantities(result, style)[0], log)
+    styled_mass_axis(ax, edges, wording.quantities(result, style)[0], style)
     p_axis(ax, deepest)
     for level in sigma_levels(deepest):
         ax.axhline(level, color=rcparams.MUTED, linestyle=":", linewidth=0.8, zorder=1)

@@ -1,193 +1,110 @@
-"""The two panels of a one-dimensional spectrum: the counts, and each bin's significance."""
+"""A one-dimensional spectrum: its counts, and the panel below them."""
 
 from collections.abc import Sequence
-from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from bumphunt.arrays import Floats
-from bumphunt.plot import rcparams, wording
-from bumphunt.plot.bins import Bins, expected_significance, poisson_interval, runs
+from bumphunt.plot import wording
+from bumphunt.plot.bins import Bins
 from bumphunt.plot.captions import Caption
-from bumphunt.plot.scales import Quantity, is_logarithmic, mass_axis, number_ticks
-from bumphunt.plot.style import Style
-from bumphunt.plot.text import number, typeset
+from bumphunt.plot.comparison import draw_comparison
+from bumphunt.plot.curves import Pen
+from bumphunt.plot.display import displayed
+from bumphunt.plot.expectations import colours_of, draw_expectations
+from bumphunt.plot.marks import draw_marks
+from bumphunt.plot.points import draw_points, with_errors
+from bumphunt.plot.scales import Quantity, limited, number_ticks, styled_mass_axis
+from bumphunt.plot.style import Style, are_positive, listed
+from bumphunt.plot.text import number
 from bumphunt.results.result import Result
 
-#: A background that falls by more than this factor is drawn on a logarithmic axis.
-_STEEP = 50
+#: The counts are logarithmic if the background falls by more than this factor, from a bin that
+#: has at least `_MANY` events.
+_STEEP, _MANY = 50, 100
 
 
 def draw_spectrum(
     axes: Sequence[Axes], result: Result, bins: Bins, style: Style, notes: Sequence[str]
 ) -> list[Caption]:
-    """The counts on the first axes, and the significances on the second if there is one."""
-    ax, edges = axes[0], bins.edges[0]
-    quantity = wording.quantities(result, style)[0]
-    log_x = is_logarithmic(edges, style.log_x)
+    """The counts on the first axes, and their comparison on the second if there is one."""
+    ax, quantity = axes[0], wording.quantities(result, style)[0]
     for each in axes:
-        mass_axis(each, edges, quantity, log_x)
-    widths = np.diff(edges) if style.per_unit else np.ones(len(edges) - 1)
-    log_y = _is_steep(bins.background / widths) if style.log_y is None else style.log_y
-    low, high = (end / widths for end in poisson_interval(bins.counts))
-    _count_axis(ax, bins, widths, (low, high), log_y)
-    ax.set_ylabel(_count_label(edges, quantity, style.per_unit))
+        log_x = styled_mass_axis(each, bins.edges[0], quantity, style)
+    bins = displayed(result, bins, style)
+    pen, divisors = Pen(bins.edges[0], log_x, "curves" in style.show), _divisors(bins, style)
+    points, log_y = with_errors(bins.counts) / divisors, _is_logarithmic(bins, divisors, style)
+    heights = _heights(bins, divisors, points, style)
+    _count_axis(ax, bins, divisors, points, heights, log_y, style)
+    ax.set_ylabel(_count_label(bins, quantity, style))
 
     # Of the collaborations, CMS alone gives an empty bin its bar on a logarithmic axis.
-    shown = bins.counts >= (1 if log_y and style.experiment != "CMS" else 0)
-    centres = np.sqrt(edges[:-1] * edges[1:]) if log_x else (edges[:-1] + edges[1:]) / 2
-    values = bins.counts / widths
-    dot = mpl.rcParams["font.size"] * float(np.clip(2.6 / np.sqrt(len(values)), 0.07, 0.36))
-    points = ax.errorbar(
-        centres[shown],
-        values[shown],
-        np.array([values - low, high - values])[:, shown],
-        fmt="o",
-        color=rcparams.DATA,
-        markersize=dot,
-        markeredgewidth=min(1, dot / 4),
-        elinewidth=dot / 4,
-        capsize=mpl.rcParams["errorbar.capsize"] * (len(values) < 150),
-        zorder=5 if len(values) < 300 else 1.5,
-        label="Data",
-    )
-    points.lines[0].set_gid("data")
-    entries = [(points, "Data"), *_curves(ax, result, bins, widths)]
-    entries += _regions(axes, result, bins, np.fmax(high, bins.background / widths))
-    if len(axes) > 1:
-        _significances(axes[1], bins)
+    shown = bins.counts > 0 if log_y and style.experiment != "CMS" else bins.counts >= 0
+    entries = [(draw_points(ax, pen, style, points, shown, "data"), "Data")]
+    entries += draw_expectations(ax, result, bins, style, pen, divisors)
+    entries += draw_marks(axes, result, bins, style, heights)
+    for lower in axes[1:]:
+        draw_comparison(lower, bins, style, pen, colours_of(result, bins, style), divisors)
         ax.set_xlabel("")
         ax.tick_params(axis="x", which="both", labelbottom=False)
     below = [Caption(lower, entries=(), heading=False) for lower in axes[1:]]
-    return [Caption(ax, notes, entries, hollow=True), *below]
+    return [Caption(ax, notes, entries, hollow=True, fixed=style.y_limits[1] is not None), *below]
 
 
-def _is_steep(background: Floats) -> bool:
-    positive = background[background > 0]
-    return bool(len(positive) and positive.max() > _STEEP * positive.min())
+def _divisors(bins: Bins, style: Style) -> Floats:
+    """What each bin's events are divided by."""
+    widths = np.diff(bins.edges[0])
+    if "cross-section" in style.show:
+        return widths * 1000 * sum(listed(style.lumi))
+    return widths if style.per_unit else np.ones(len(widths)) * bins.sizes
 
 
-def _count_label(edges: Floats, quantity: Quantity, per_unit: bool) -> str:
-    if per_unit:
+def _is_logarithmic(bins: Bins, divisors: Floats, style: Style) -> bool:
+    if style.log_y is not None:
+        return style.log_y
+    positive = (bins.background / divisors)[bins.background > 0]
+    steep = len(positive) > 0 and positive.max() > _STEEP * positive.min()
+    return bool(steep and np.nanmax(bins.background) >= _MANY and are_positive(style.y_limits))
+
+
+def _count_label(bins: Bins, quantity: Quantity, style: Style) -> str:
+    if "cross-section" in style.show:
+        symbol = quantity.name if quantity.name.startswith("$") else "$m$"
+        return rf"d$\sigma$/d{symbol} [pb/{quantity.unit or 'unit'}]"
+    if style.per_unit:
         return f"Events / {quantity.unit or 'unit'}"
-    widths = np.diff(edges)
+    widths = np.diff(bins.edges[0]) / bins.sizes
     width = float(f"{widths[0]:.4g}")
     if np.allclose(widths, width, rtol=1e-5, atol=0) and (quantity.unit or width != 1):
         return f"Events / {number(width)} {quantity.unit}".rstrip()
-    return "Events / bin"
+    return "Events / bin" if bins.merged == 1 else f"Events / {bins.merged} bins"
+
+
+def _heights(bins: Bins, divisors: Floats, points: Floats, style: Style) -> Floats:
+    """How high the data and the background reach in each bin, with any signal on top of that."""
+    curves = [bins.background]
+    if "signal-on-top" in style.show:
+        curves += [bins.background + values for values in bins.overlays.values()]
+    return np.asarray(np.fmax(points[2], np.fmax.reduce(curves) / divisors))
 
 
 def _count_axis(
-    ax: Axes, bins: Bins, widths: Floats, bars: tuple[Floats, Floats], log: bool
+    ax: Axes, bins: Bins, divisors: Floats, points: Floats, heights: Floats, log: bool, style: Style
 ) -> None:
-    curves = [bins.background, *bins.overlays.values()]
-    top = float(np.nanmax([bars[1], *(curve / widths for curve in curves)]))
+    alone = [] if "signal-on-top" in style.show else list(bins.overlays.values())
+    if bins.signal is not None and "signal-on-top" not in style.show and (bins.signal >= 1).any():
+        alone.append(bins.signal)
+    peaks = [np.nanmax(values / divisors) for values in alone]
+    top = float(np.nanmax([*heights, *peaks]))
     if not log:
         ax.set_yscale("linear")
-        ax.set_ylim(0, 1.08 * top)
+        ax.set_ylim(limited((0, 1.08 * top), style.y_limits))
         number_ticks(ax.yaxis)
         return
     # Far below one event a bin, a curve may leave the frame: nothing there can be observed.
-    floors = [np.where(bars[0] > 0, bars[0], np.nan), np.fmax(bins.background, 0.1) / widths]
-    floors += [np.full(len(widths), np.max(c / widths) / 5) for c in curves[1:] if c.max() > 0]
-    bottom = float(np.nanmin(floors))
+    floors = [*points[0, points[0] > 0], *np.fmax(bins.background, 0.1) / divisors]
+    bottom = float(np.nanmin([*floors, *(peak / 5 for peak in peaks if peak > 0)]))
     margin = max(top / bottom, 10) ** 0.05
     ax.set_yscale("log")
-    ax.set_ylim(bottom / margin, top * margin)
-
-
-def _steps(ax: Axes, values: Floats, edges: Floats, **options: Any) -> Any:
-    usual: dict[str, Any] = {"baseline": None, "linewidth": 1.6, "zorder": 3}
-    return ax.stairs(values, edges, **usual | options)
-
-
-def overlay_look(index: int) -> dict[str, Any]:
-    dashes = ("--", "-.", ":", (0, (6, 1.5)))
-    return {
-        "color": rcparams.OVERLAYS[index % len(rcparams.OVERLAYS)],
-        "linestyle": dashes[index % 4],
-    }
-
-
-def _curves(ax: Axes, result: Result, bins: Bins, widths: Floats) -> list[tuple[Any, str]]:
-    edges, background = bins.edges[0], bins.background / widths
-    handle = _steps(ax, background, edges, color=rcparams.BACKGROUND, gid="background")
-    label = "Background fit" if result.fit else "Background"
-    if bins.band is not None and (bins.band > 0).any():
-        error = bins.band / widths
-        floor = np.maximum(background - error, 0)
-        fill = {"fill": True, "linewidth": 0, "zorder": 1, "color": rcparams.BAND}
-        band = _steps(ax, background + error, edges, baseline=floor, gid="band", **fill)
-        handle, label = (band, handle), f"{label} ± 1σ"
-    entries = [(handle, label)]
-    if bins.fitted is not None and result.signal:
-        fit = _steps(
-            ax, bins.fitted / widths, edges, color=rcparams.FITTED, zorder=2.5, gid="fitted"
-        )
-        entries.append((fit, "Fit with signal" + " (failed)" * (not result.signal.valid)))
-    for i, (name, values) in enumerate(bins.overlays.items()):
-        curve = _steps(ax, values / widths, edges, gid="overlay", **overlay_look(i))
-        entries.append((curve, typeset(name)))
-    return entries
-
-
-BLINDED: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.65", "hatch": "///", "linewidth": 0}
-_OMITTED: dict[str, Any] = {"facecolor": "0.9", "linewidth": 0}
-
-
-def _regions(
-    axes: Sequence[Axes], result: Result, bins: Bins, heights: Floats
-) -> list[tuple[Any, str]]:
-    """Marks that rise to the data and no further, which leaves the space above for text."""
-    ax, edges = axes[0], bins.edges[0]
-    bottom = ax.get_ylim()[0]
-    heights = np.fmax(heights, bottom)
-    spans = [(span, "Blinded", BLINDED) for span in runs(bins.blind)]
-    if (fit := result.fit) and fit.omitted:
-        first, last = (int(abs(edges - end).argmin()) for end in fit.omitted)
-        spans += [((first, last), "Omitted from fit", _OMITTED)] * (last > first)
-    entries: dict[str, Any] = {}
-    if window := result.window:
-        ends = [window.low, window.high]
-        inside = (edges[1:] >= window.low) & (edges[:-1] <= window.high)
-        peak = (ax.transData - ax.transAxes).transform((window.low, heights[inside].max()))[1]
-        top = (ax.transAxes - ax.transData).transform((0.5, min(peak + 0.04, 1)))[1]
-        line: dict[str, Any] = {"color": rcparams.WINDOW, "linewidth": 1.3, "zorder": 2}
-        entries[wording.window_label(result)] = ax.vlines(ends, bottom, top, gid="window", **line)
-        for lower in axes[1:]:
-            lower.vlines(ends, 0, 1, transform=lower.get_xaxis_transform(), **line)
-    for (first, last), label, fill in spans:
-        entries[label] = ax.stairs(
-            heights[first:last],
-            edges[first : last + 1],
-            baseline=bottom,
-            fill=True,
-            zorder=0.5,
-            gid=label.split()[0].lower(),
-            **fill,
-        )
-        for lower in axes[1:]:
-            lower.axvspan(edges[first], edges[last], zorder=0.4, **fill)
-    return [(handle, label) for label, handle in entries.items()]
-
-
-def _significances(ax: Axes, bins: Bins) -> None:
-    edges, z = bins.edges[0], np.nan_to_num(bins.significance)
-    ax.stairs(z, edges, fill=True, color=rcparams.BACKGROUND, linewidth=0, gid="significance")
-    ax.axhline(0, color=rcparams.DATA, linewidth=0.8)
-    reach = float(abs(z).max())
-    for i, values in enumerate(bins.overlays.values()):
-        expected = expected_significance(values, bins.background)
-        _steps(ax, np.where(abs(expected) > 0.02, expected, np.nan), edges, **overlay_look(i))
-        # A large signal may leave the frame, or the data's own significances would vanish.
-        reach = max(reach, min(float(np.nanmax(abs(expected), initial=0)), 6))
-    reach = max(3.4, 1.2 * reach)
-    ax.set_ylim(-reach, reach)
-    # Ticks stay off the frame's corners, where their labels would meet the upper panel's.
-    ticks = np.asarray(MaxNLocator(5, steps=[1, 2, 3, 5, 10]).tick_values(0, 0.84 * reach))
-    step = ticks[ticks <= 0.84 * reach].max()
-    ax.set_yticks([-step, 0, step], [number(-step), "0", number(step)])
-    ax.set_ylabel("Significance", loc="center", fontsize="medium")
+    ax.set_ylim(limited((bottom / margin, top * margin), style.y_limits, log=True))

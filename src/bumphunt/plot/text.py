@@ -24,6 +24,12 @@ _GREEK = re.compile(f"#({_LETTERS})", re.IGNORECASE)
 _TREE_FUNCTION = re.compile(r"\b(Sum|Length|Min|Max|MinIf|MaxIf|Alt|Entry|Entries|Iteration)\$")
 
 
+class Alert(str):
+    """A typeset line that a reader must not overlook."""
+
+    __slots__ = ()
+
+
 def typeset(label: str) -> str:
     """A label in TeX's, ROOT's or HEPData's spelling. What cannot be typeset is shown as it is."""
     return "\n".join(_line(re.sub(r"[\x00-\x1f\x7f]", " ", line)) for line in label.splitlines())

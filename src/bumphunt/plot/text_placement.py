@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection, QuadMesh
+from matplotlib.patches import StepPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Transform
 
@@ -16,14 +17,12 @@ from bumphunt.arrays import Floats
 
 #: The blocks at the left, at the right, and in the far left corner; the more usual ones first.
 _ARRANGEMENTS = (
-    (("heading",), ("legend",), ("notes",)),
-    (("heading", "notes"), ("legend",), ()),
-    (("heading",), ("legend", "notes"), ()),
-    ((), ("heading", "legend"), ("notes",)),
-    (("heading", "legend"), ("notes",), ()),
-    (("legend",), ("heading", "notes"), ()),
-    ((), ("heading", "legend", "notes"), ()),
-    (("heading", "legend", "notes"), (), ()),
+    ((), ("legend",), ("notes",)),
+    (("notes",), ("legend",), ()),
+    ((), ("legend", "notes"), ()),
+    ((), ("notes",), ("legend",)),
+    (("legend",), ("notes",), ()),
+    (("legend", "notes"), (), ()),
 )
 #: A less usual arrangement must save this much of the stretch for each place down the list.
 _HABIT = 0.02
@@ -61,6 +60,8 @@ def _paths(ax: Axes) -> Iterator[tuple[Path, Transform, bool]]:
     for patch in ax.patches:
         if patch.get_data_transform() is ax.transData:
             yield patch.get_path(), patch.get_transform(), True
+            if isinstance(patch, StepPatch) and patch.get_fill():
+                yield _insides(patch), ax.transData, True
     for group in ax.collections:
         if isinstance(group, QuadMesh):
             corners = np.asarray(group.get_coordinates())
@@ -71,50 +72,71 @@ def _paths(ax: Axes) -> Iterator[tuple[Path, Transform, bool]]:
             yield Path.make_compound_path(*group.get_paths()), ax.transData, True
 
 
-def place(
-    sizes: Mapping[str, Floats], data: Floats, em: Floats, margin: Floats, hollow: bool
-) -> Placement:
-    """The arrangement of blocks of these sizes that squeezes the `outline` of the data least.
+def _insides(patch: StepPatch) -> Path:
+    """A stroke across each step of a filled histogram, since text must not stand on its colour."""
+    values, edges, baseline = patch.get_data()
+    floor = np.maximum(np.broadcast_to(baseline, values.shape), 1e-300)
+    strokes = np.column_stack([edges[:-1], floor, edges[1:], values]).reshape(-1, 2)
+    return Path(strokes, np.tile([Path.MOVETO, Path.LINETO], len(values)))
 
-    `em` is the size of a letter, and `margin` the distance kept from the frame, along x and y. In
-    a `hollow` panel, the notes may stand beneath the data.
-    """
+
+@dataclass(frozen=True, eq=False)
+class Room:
+    """A panel, as far as the placing of text goes."""
+
+    #: The `outline` of the data, with heights that count from the `floor`.
+    data: Floats
+    #: The size of a letter, and the distance kept from the frame, along x and y.
+    em: Floats
+    margin: Floats
+    #: How far the experiment's label reaches from the corner at the left, along x and y.
+    heading: Floats
+    #: Whether text may stand beneath the data.
+    hollow: bool
+    #: The height that stays where it is when the axis is stretched.
+    floor: float = 0.0
+
+
+def place(sizes: Mapping[str, Floats], room: Room) -> Placement:
+    """The arrangement of blocks of these sizes that squeezes the data least."""
     options = [
-        _arrange([[n for n in part if n in sizes] for part in parts], sizes, data, em, margin)
+        _arrange([[name for name in part if name in sizes] for part in parts], sizes, room)
         for parts in _ARRANGEMENTS
-        if hollow or not parts[2]
+        if room.hollow or not parts[2]
     ]
     costs = [option.stretch + _HABIT * rank for rank, option in enumerate(options)]
     return options[costs.index(min(costs))]
 
 
-def _arrange(
-    parts: list[list[str]],
-    sizes: Mapping[str, Floats],
-    data: Floats,
-    em: Floats,
-    margin: Floats,
-) -> Placement:
+def _arrange(parts: list[list[str]], sizes: Mapping[str, Floats], room: Room) -> Placement:
+    data, em, margin, heading = room.data, room.em, room.margin, room.heading
     gap = 0.7 * em[1]
     widths = [max((sizes[name][0] for name in part), default=0.0) for part in parts]
     fits = max(widths[0] + widths[1] + em[0] * all(widths[:2]), widths[2]) <= 1 - 2 * margin[0]
 
-    def beside(left: float, name: str) -> Floats:
-        reach = (data[:, 1] > left - em[0] / 2) & (data[:, 0] < left + sizes[name][0] + em[0] / 2)
-        return np.asarray(data[reach])
+    def beside(left: float, width: float) -> Floats:
+        return np.asarray(
+            data[(data[:, 1] > left - em[0] / 2) & (data[:, 0] < left + width + em[0] / 2)]
+        )
 
-    corners, stretch, lowest = {}, 1.0, 1.0
+    def to_clear(left: float, width: float, bottom: float) -> float:
+        return float(beside(left, width)[:, 3].max(initial=0)) / max(bottom - room.floor, 1e-3)
+
+    corners, stretch, lowest = {}, 1.0, 1 - heading[1] - gap
+    if heading.any():
+        stretch = max(stretch, to_clear(margin[0], heading[0] - margin[0], lowest))
     for left, column in (margin[0], parts[0]), (1 - margin[0] - widths[1], parts[1]):
-        top = 1 - margin[1]
+        below_heading = heading.any() and left < heading[0] + em[0]
+        top = 1 - (heading[1] + gap if below_heading else margin[1])
         for name in column:
             corners[name] = left, top
             top -= sizes[name][1] + gap
             lowest = min(lowest, top)
-            stretch = max(stretch, beside(left, name)[:, 3].max(initial=0) / max(top, 1e-3))
+            stretch = max(stretch, to_clear(left, sizes[name][0], top))
     for name in parts[2]:
         top = margin[1] + sizes[name][1]
         corners[name] = margin[0], top
-        heights = beside(margin[0], name)[:, 2:] / stretch
+        heights = beside(margin[0], sizes[name][0])[:, 2:] / stretch
         crossed = (heights[:, 0] < top + gap) & (heights[:, 1] > margin[1] - gap)
         fits = fits and top < lowest and not crossed.any()
-    return Placement(corners, stretch if fits and lowest > 0.1 else np.inf)
+    return Placement(corners, stretch if fits and lowest > room.floor + 0.1 else np.inf)

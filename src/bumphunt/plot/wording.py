@@ -2,11 +2,14 @@
 
 import math
 
+from bumphunt.inference.fit_report import POOR
 from bumphunt.plot.scales import Quantity
 from bumphunt.plot.style import Style
-from bumphunt.plot.text import probability, typeset
+from bumphunt.plot.text import Alert, probability, typeset
 from bumphunt.results.result import Result
 
+#: The global p up to which a window is called an excess or a deficit.
+_SIGNIFICANT = 0.05
 _TESTS = {
     "bump": "BumpHunter",
     "tail": "TailHunter",
@@ -55,18 +58,62 @@ def _sigmas(significance: float | None, *, bound: bool = False) -> str:
     return f" ({significance:.1f}σ)"
 
 
+def is_significant(result: Result) -> bool:
+    """Whether the window may be called an excess or a deficit.
+
+    Under a poor fit it may be the function's fault, unless a fit with a signal describes the data.
+    """
+    found, signal = result.global_, result.signal
+    explained = bool(signal and signal.valid and (signal.p or 0) >= POOR)
+    return found is not None and found.p <= _SIGNIFICANT and (explained or not poor_fits(result))
+
+
 def local_lines(result: Result, style: Style) -> list[str]:
     """Where the window is and how unlikely, or that there is none."""
     own = decider(result)
     window, local = own.window, own.local
     if window is None or local is None:
-        return ["No discrepant window"] if local else []
-    x, y = quantities(result, style)
-    kind = "Excess" if window.observed >= window.expected else "Deficit"
-    lines = [f"{kind} in {x.span(window.low, window.high)}"]
-    if window.y:
-        lines[0] += f" by {y.span(*window.y)}"
-    return [*lines, f"Local $p$ = {probability(local.log_p)}{_sigmas(local.significance)}"]
+        return ["No discrepant window"] if local and "window" not in style.hide else []
+    lines = []
+    if "window" not in style.hide:
+        x, y = quantities(result, style)
+        where = x.span(window.low, window.high) + (f" by {y.span(*window.y)}" if window.y else "")
+        kind = "Excess" if window.observed >= window.expected else "Deficit"
+        significant = is_significant(result)
+        lines += [f"{kind} in {where}"] if significant else ["Most discrepant interval:", where]
+    if "p-values" not in style.hide:
+        lines.append(f"Local $p$ = {probability(local.log_p)}{_sigmas(local.significance)}")
+    return lines
+
+
+def poor_fits(result: Result) -> list[str]:
+    """A line for each background fit that does not describe its data."""
+    lines: list[str] = []
+    for part in result.channels or [result]:
+        if part.fit and part.fit.p < POOR:
+            which = " without signal" if part.signal else ""
+            where = f" in {typeset(part.name)}" if result.channels else ""
+            lines.append(Alert(f"Warning: poor fit{which}{where}"))
+    return lines
+
+
+def spectrum_lines(result: Result, style: Style, of_signal_fit: bool) -> list[str]:
+    """The verdict, and how well the fit that a spectrum shows describes it."""
+    lines, with_p = verdict(result, style), "p-values" not in style.hide
+    if of_signal_fit and not with_p:  # nothing that is shown rests on the fit without signal
+        lines = [line for line in lines if line not in poor_fits(result)]
+    fit = result.signal if of_signal_fit else result.fit
+    if fit and fit.p is not None and "goodness" not in style.hide:
+        lines.append(f"Fit deviance/ndf = {fit.deviance:.1f}/{round(fit.ndf, 1):g}")
+        if with_p and fit.p >= POOR:
+            lines[-1] += f" ($p$ = {probability(math.log(fit.p))})"
+    return lines + poor_signal_fit(result)
+
+
+def poor_signal_fit(result: Result) -> list[str]:
+    signal = result.signal
+    poor = signal and signal.valid and signal.p is not None and signal.p < POOR
+    return [Alert("Warning: poor fit with signal")] if poor else []
 
 
 def global_lines(result: Result) -> list[str]:
@@ -95,4 +142,5 @@ def global_lines(result: Result) -> list[str]:
 
 
 def verdict(result: Result, style: Style) -> list[str]:
-    return [*channel_name(result), *local_lines(result, style), *global_lines(result)]
+    toys = [] if "p-values" in style.hide else global_lines(result)
+    return [*channel_name(result), *local_lines(result, style), *toys, *poor_fits(result)]

@@ -44,14 +44,16 @@ class Details:
     """The numbers behind the figures, which are too many for the record, as they are stored."""
 
     #: Arrays in the shape of the data, with NaN where there is nothing to show: `significance`,
-    #: and perhaps `background_error`, `signal` and `signal_background` (the two parts of its fit).
+    #: and perhaps `background_error`, `signal` and `signal_background` (the two parts of its fit),
+    #: and `component_1` and so on (the terms of a sum).
     bins: Mapping[str, Floats] = field(default_factory=dict)
     #: (counts, edges) of the statistic of the plain toys that did not fail.
     toys: tuple[Floats, Floats] | None = None
     #: Columns with a row for each window: low, high, perhaps y_low and y_high, observed, expected
     #: and log_p.
     windows: Mapping[str, Floats] = field(default_factory=dict)
-    #: Curves of shape (points, 2): `local_log_p` against position, and `contour/X/Y/SIGMAS`.
+    #: Curves of shape (points, 2): `local_log_p` and `expected_log_p` against position, and
+    #: `contour/X/Y/SIGMAS`.
     graphs: Mapping[str, Floats] = field(default_factory=dict)
 
 
@@ -124,6 +126,12 @@ class Result:
     def local_curve(self) -> LocalPCurve | None:
         """The local p against position, of a template whose mean is scanned."""
         points = self._details.graphs.get("local_log_p")
+        return None if points is None else LocalPCurve(*_read_only(points).T)
+
+    @property
+    def expected_curve(self) -> LocalPCurve | None:
+        """The median local p if the signal were at each position, for a template with `events`."""
+        points = self._details.graphs.get("expected_log_p")
         return None if points is None else LocalPCurve(*_read_only(points).T)
 
     @property
@@ -213,6 +221,10 @@ class Result:
             labels=tuple(data[f"{prefix}label"] for prefix in prefixes),
             counts=_read_only(data["counts"]),
             background=_read_only(self._record["background"]),
+            components={
+                name: _read_only(self._details.bins[f"component_{i}"])
+                for i, name in enumerate(self._record.get("components", ()), 1)
+            },
         )
 
     @property
@@ -238,17 +250,24 @@ class Result:
         h0, bins = self._record["h0"], self.bins
         inside = np.isfinite(bins.background)
         mean = bins.background[inside] * np.isfinite(bins.significance[inside])
-        uncertainty = h0["uncertainty"] and Uncertainty(
-            np.array(h0["uncertainty"]["nominal"]),
-            np.array(h0["uncertainty"]["variances"]),
-            h0["uncertainty"]["norm_error"],
-            np.reshape(h0["uncertainty"]["shifts"], (-1, 2, len(mean))),
-            tuple(h0["uncertainty"].get("names", ())),
-        )
         counts = np.zeros(inside.shape)
-        source = ToySource(mean, uncertainty, h0["seed"], self.seed)
+        source = ToySource(mean, self._uncertainty, h0["seed"], self.seed)
         counts[inside] = counts_of(source.sampler().draw(index, 1))[:, 0]
         return self._histogram(counts)
+
+    @property
+    def _uncertainty(self) -> Uncertainty | None:
+        """That of a given background, over the searched bins."""
+        stored = self._record["h0"]["uncertainty"]
+        if not stored:
+            return None
+        return Uncertainty(
+            np.array(stored["nominal"]),
+            np.array(stored["variances"]),
+            stored["norm_error"],
+            np.reshape(stored["shifts"], (-1, 2, len(stored["nominal"]))),
+            tuple(stored.get("names", ())),
+        )
 
     def _histogram(self, values: Floats) -> "hist.Hist[Any]":
         import hist

@@ -7,6 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TypeAlias
 
+import numpy as np
+
+from bumphunt.arrays import Floats
 from bumphunt.errors import visible
 from bumphunt.likelihood.parameters import Parameter
 from bumphunt.results.reports import FitReport, LocalP, Nuisance, SearchNotes, SignalReport, Window
@@ -76,15 +79,23 @@ def _sigma(significance: float | None, relation: str = "") -> str:
     return "" if significance is None else f" ({relation}{significance:.2f}σ)"
 
 
-def _span(ends: Sequence[float], label: str) -> str:
-    low, high = ends
-    unit = re.search(r"\[([^\[\]]+)\]\s*$", label)
-    return f"{low:.10g}–{high:.10g}" + (f" {unit[1].strip()}" if unit else "")
+def format_edge(edge: float, edges: Floats) -> str:
+    """In full if it is short, and else to a hundredth of the narrower bin beside it."""
+    if f"{edge:.5g}" != f"{edge:.10g}":
+        at = int(abs(edges - edge).argmin())
+        width = np.diff(edges[max(at - 1, 0) : at + 2]).min()
+        edge = round(float(edge), max(0, math.ceil(2 - math.log10(width) - 1e-6))) + 0.0
+    return f"{edge:.12g}"
+
+
+def _span(ends: Sequence[float], bins: BinTable, axis: int = 0) -> str:
+    low, high = (format_edge(end, bins.edges[axis]) for end in ends)
+    unit = re.search(r"\[([^\[\]]+)\]\s*$", bins.labels[axis])
+    return f"{low}–{high}" + (f" {unit[1].strip()}" if unit else "")
 
 
 def _area(x: Sequence[float], y: Sequence[float] | None, result: Summary) -> str:
-    labels = result.bins.labels
-    return _span(x, labels[0]) + (f" by {_span(y, labels[1])}" if y else "")
+    return _span(x, result.bins) + (f" by {_span(y, result.bins, 1)}" if y else "")
 
 
 def _window(window: Window, result: Summary) -> str:
@@ -115,9 +126,9 @@ def _parameter(name: str, found: Parameter) -> str:
 
 
 def _fit(fit: FitReport, result: Summary) -> Rows:
-    label, half_width = result.bins.labels[0], result.notes.sliding
+    bins, half_width = result.bins, result.notes.sliding
     model = fit.model + f", sliding over ±{half_width} bins" * bool(half_width)
-    omitted = f"without {_span(fit.omitted, label)}" if fit.omitted else "nothing omitted"
+    omitted = f"without {_span(fit.omitted, bins)}" if fit.omitted else "nothing omitted"
     if fit.rule == "none" and result.notes.omit != "none":
         omitted += " (this test has no window to omit)"
     yield (
@@ -136,7 +147,7 @@ def _fit(fit: FitReport, result: Summary) -> Rows:
             f"{row.model}: {deviance} for {row.ndf} ndf{test}" + " (chosen)" * row.chosen,
         )
     for i, step in enumerate(fit.steps):
-        part = f"without {_span(step.omitted, label)}" if step.omitted else "whole range"
+        part = f"without {_span(step.omitted, bins)}" if step.omitted else "whole range"
         p = f"p = {step.p:.2g}" if step.p else "no toy exceeds"
         yield "steps" * (not i), f"{part}: {p}; {step.outcome}"
 

@@ -1,6 +1,7 @@
 """The arrays of a result: the numbers behind its figures."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from bumphunt.arrays import Floats
 
@@ -11,7 +12,7 @@ class BinTable:
 
     `edges` and `labels` have an entry for each axis. `background_error` is the band, of one
     standard deviation, around a fitted or uncertain background. `signal` and `signal_background`
-    are the two parts of a signal fit.
+    are the two parts of a signal fit. `components` are the terms of a summed background, by name.
     """
 
     edges: tuple[Floats, ...]
@@ -22,6 +23,7 @@ class BinTable:
     background_error: Floats | None = None
     signal: Floats | None = None
     signal_background: Floats | None = None
+    components: Mapping[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,9 @@ from bumphunt.spectrum.histogram import is_numpy_histogram
 from bumphunt.statistics.template_grid import template_grid
 from bumphunt.statistics.test import Finding, Plan, Scorer, Scores, Term, Test
 
+#: The expected local p varies slowly, and is worked out at no more positions than this.
+_MOST_EXPECTED = 100
+
 
 @dataclass(frozen=True)
 class Template(Test):
@@ -32,9 +35,10 @@ class Template(Test):
     ----------
     signal
         A `Signal`, its spelling, a histogram or a source. A mean that is left out is scanned, and
-        so is a range of means or of widths. For several channels it may be a list, with one for
-        each. In a joint search their `events`, if given, fix the channels' shares; otherwise each
-        has a yield of its own.
+        so is a range of means or of widths. With `events` and one width, the result also has the
+        local p that such a signal is expected to give. For several channels it may be a list, with
+        one for each. In a joint search their `events`, if given, fix the channels' shares;
+        otherwise each has a yield of its own.
     """
 
     _name: ClassVar[str] = "template"
@@ -81,6 +85,7 @@ class TemplateScan(Scorer):
         #: Each hypothesis's parameters; and for each channel, its shapes (hypotheses, cells).
         self.grid, self.shapes = template_grid(sought, [each.region for each in estimators])
         shares = signals.channel_shares(sought)
+        self.events = [signal.parameters.get("events", 0.0) for signal in sought]
         #: The channels that must be fitted together, and their signal. The ratios of groups add up.
         self.groups: list[tuple[list[int], Shapes]]
         if shares is not None:
@@ -151,6 +156,8 @@ class TemplateScan(Scorer):
             curve = np.zeros(len(means))  # at each mean, that of the best width
             np.minimum.at(curve, np.searchsorted(means, [p["mean"] for p in self.grid]), log_p)
             graphs["local_log_p"] = np.column_stack([means, curve])
+            if all(self.events) and len(means) == len(self.grid):
+                graphs["expected_log_p"] = self._expected(estimates, means)
 
         parts: list[Finding] = []
         if len(estimates) == 1:
@@ -165,6 +172,16 @@ class TemplateScan(Scorer):
         if ratios[best] > 0:
             found = replace(found, t=ratios[best], log_p=log_p[best], shape=self.grid[best])
         return replace(found, graphs=graphs, pulls=pulls, parts=parts)
+
+    def _expected(self, estimates: Sequence[Estimate], means: Floats) -> Floats:
+        """Rows of (mean, ln p) in the Asimov data of a signal of `events` that lies there."""
+        which = np.unique(np.linspace(0, len(means) - 1, _MOST_EXPECTED).round().astype(np.int64))
+        channels = zip(estimates, self.events, self.shapes, strict=True)
+        counts = np.vstack([own.mean + events * shape[which].T for own, events, shape in channels])
+        ((_, signal),) = self.groups
+        t = Ratios(self.models, signal, counts).exact(which, np.arange(len(which)))
+        log_p = chibar.log_tail(2 * t[np.isfinite(t)], chibar.independent_weights(1))
+        return np.column_stack([means[which][np.isfinite(t)], log_p])
 
     def _window(
         self, estimate: Estimate, channel: int, which: int, t: float, shown: bool = False
