@@ -10,7 +10,9 @@ import sys
 import tempfile
 import threading
 
+import numpy as np
 import pytest
+import uproot
 
 from bumphunt.errors import InputError
 from bumphunt.io.reading import contents, read
@@ -27,6 +29,13 @@ NAMES = {"table.csv": ":data"}
 def check(path, file):
     spectrum = read(f"{path}{NAMES.get(file, '')}", bins="1000:0:1000" if "list" in file else None)
     assert spectrum.values().tolist() == ([2] * 1000 if "list" in file else COUNTS)
+
+
+def test_a_root_file_may_be_compressed(tmp_path):
+    with uproot.recreate(tmp_path / "f.root") as file:
+        file["h"] = np.array([5.0, 3]), np.array([0.0, 1, 2])
+    (tmp_path / "f.root.gz").write_bytes(gzip.compress((tmp_path / "f.root").read_bytes()))
+    assert read(f"{tmp_path}/f.root.gz:h").values().tolist() == [5, 3]
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import shutil
 import sys
 import threading
 from concurrent.futures import ProcessPoolExecutor
@@ -110,7 +111,7 @@ def test_numbered_events_in_a_narrow_peak_are_filled(saved):
     assert spectrum.values().tolist() == [len(MASSES)]
 
 
-@pytest.mark.parametrize("header", ["pt,signal", ""])
+@pytest.mark.parametrize("header", ["pt,observed", ""])
 @pytest.mark.parametrize("slope", [0, 0.002, 0.1])
 @pytest.mark.parametrize("level", [0.5, 5, 1e6])
 def test_counts_are_not_taken_for_events_however_flat(saved, header, slope, level):
@@ -118,6 +119,21 @@ def test_counts_are_not_taken_for_events_however_flat(saved, header, slope, leve
     counts[30] += 5000
     text = "\n".join([header, *(f"{n},{count}" for n, count in enumerate(counts))])
     assert read(saved(text), bins="6:0:60").values().tolist() == counts.tolist()
+
+
+@pytest.mark.parametrize(("header", "start"), [("pt,ttbar", 20), ("channel,background", 0)])
+def test_a_flat_simulation_is_not_taken_for_events(saved, header, start):
+    weights = np.random.default_rng(1).normal(10, 1, 60).tolist()
+    text = "\n".join([header, *(f"{n},{weight}" for n, weight in enumerate(weights, start))])
+    assert read(saved(text), bins="6:0:60").values().tolist() == weights
+
+
+def test_a_table_in_an_archive_is_to_be_unpacked_for_a_fill(saved, tmp_path):
+    saved(table())
+    archive = shutil.make_archive(tmp_path / "packed", "zip", tmp_path, "events.csv")
+    assert read(f"{archive}:M", bins=BINS).values().tolist() == COUNTS
+    with pytest.raises(InputError, match="Unpack"):
+        fill(archive, "M", bins=BINS)
 
 
 def test_numbered_events_without_a_header_are_refused(saved):

@@ -21,6 +21,10 @@ _EVENT_NUMBER = re.compile(
 )
 _ROW_NUMBER = re.compile(r"|#|i|idx|index|row|no\.?|nr\.?|unnamed: 0", re.IGNORECASE)
 _COUNTS = re.compile(r"n|counts?|events|entries|data|yields?", re.IGNORECASE)
+_CONTENTS = re.compile(
+    r"^(n|y|mc|fit)$|count|events|entries|data|yield|content|rate|bkg|background|expect|signal",
+    re.IGNORECASE,
+)
 _ROWS_FOR_A_TREND = 30
 _OF_BINS = (headings.LOW, headings.HIGH, headings.CENTRE, headings.EDGE)
 
@@ -86,13 +90,13 @@ def has_a_row_for_each_event(head: Head, wanted: str, *, to_fill: bool) -> bool:
 
     if is_ordered(positions) and not _may_name_bins(names[first]):
         asked = [at for at in others if mentions(wanted, names[at])] or others
-        values = [_numbers(head, at) for at in asked if not _COUNTS.fullmatch(names[at])]
-        is_numbered = (_steps(positions) == 1).all()
+        values = [_numbers(head, at) for at in asked if not _CONTENTS.search(names[at])]
+        is_numbered = _counts_rows(positions)
         if (to_fill or is_numbered) and any(map(scatters_as_events, values)):
             return True
         # A narrow peak scatters less than counts would, but counts are whole.
-        has_fractions = [each for each in values if (each > np.floor(each)).any()]
-        if to_fill and (is_numbered or has_masses) and any(map(_is_unrelated, has_fractions)):
+        fractional = [each for each in values if (each > np.floor(each)).any()]
+        if to_fill and (is_numbered or has_masses) and any(map(_is_unrelated, fractional)):
             return True
 
     if any(_is_even(_numbers(head, at)) for at in [first, *axes]):
