@@ -93,7 +93,7 @@ def records():
         ),
         search(
             data,
-            Given(truth, norm_error=0.1),
+            Given([(truth, 0.5), (truth, 0.5)], norm_error=0.1),
             test=["tail", "chi2", "template"],
             signal="gaussian:sigma=0.03",
             toys=9,

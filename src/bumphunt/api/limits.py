@@ -1,46 +1,57 @@
 """`limits`, as users call it: sources are read, a checkpoint is opened, and warnings are shown."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
+
+from numpy.typing import ArrayLike
 
 from bumphunt.api.search import channels_of, open_checkpoint, show
 from bumphunt.errors import InputError, number_between, one_of, whole_number
 from bumphunt.exclusion.limits import LimitSetting
 from bumphunt.exclusion.resonance import Resonance, as_curve, listed
-from bumphunt.inference.channel import Channel, Rebin
+from bumphunt.inference.channel import BackgroundLike, Channel, Rebin
 from bumphunt.io.mass_tables import read_mass_table
 from bumphunt.io.resolving import read_rebin, read_signal
 from bumphunt.parallel import Progress, Workers
 from bumphunt.results.limits import Limits
-from bumphunt.spectrum.signals import Signal
+from bumphunt.spectrum.histogram import HistogramLike
+from bumphunt.spectrum.region import LimitsLike
+from bumphunt.spectrum.signals import Signal, SignalLike
+from bumphunt.studies.spurious import Spurious
 
 #: Fewer toys have none beyond the outer bands.
 _LEAST_TOYS = 100
+#: A table against mass: a source, a dict, or (masses, values).
+TableLike: TypeAlias = str | PathLike[str] | Mapping[float, float] | tuple[ArrayLike, ArrayLike]
 
 
 def limits(
-    data: Any,
-    background: Any = None,
+    data: HistogramLike | Channel | Sequence[HistogramLike | Channel],
+    background: BackgroundLike | None = None,
     *,
-    signal: Any = None,
-    masses: Any = None,
-    signal_error: Any = None,
-    signal_variation: Sequence[Any] | None = None,
+    signal: SignalLike | Resonance | Sequence[SignalLike | Resonance] | None = None,
+    masses: float | str | Iterable[float] | None = None,
+    signal_error: float | str | Sequence[float | str] | None = None,
+    signal_variation: Sequence[SignalLike | Sequence[SignalLike | None] | None] | None = None,
     mass_error: float | str | None = None,
     width_error: float | str | None = None,
-    spurious_signal: Any = None,
+    spurious_signal: float
+    | TableLike
+    | Spurious
+    | Sequence[float | TableLike | Spurious]
+    | None = None,
     toys: int | str = "auto",
     cl: float = 0.95,
     lumi: float | None = None,
-    acceptance: Any = None,
-    theory: Any = None,
+    acceptance: float | TableLike | Sequence[float | TableLike] | None = None,
+    theory: TableLike | Sequence[TableLike] | None = None,
     expected_only: bool = False,
-    range: Any = None,
-    y_range: Any = None,
+    range: LimitsLike = None,
+    y_range: LimitsLike = None,
     rebin: Rebin = 1,
-    blind: Sequence[Any] = (),
+    blind: Sequence[LimitsLike] = (),
     asimov: bool = False,
     seed: int | None = None,
     workers: Workers = None,
