@@ -10,6 +10,7 @@ from bumphunt.likelihood.nonlinear import Nonlinear, NonlinearModel
 from bumphunt.likelihood.quadrature import bin_centres, wide_bins
 
 _LINEAR, _POWERS = [0, 1, 3], [2, 4]
+_FEW_ANCHORS = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,14 @@ class ModifiedExponential(Nonlinear):
         weights /= weights.sum()
         centred = replace(self, anchors=bin_centres(edges)[live], weights=weights)
         return Nonlinear.on_bins(centred, edges, live, counts)
+
+    def cheaper(self) -> "ModifiedExponential":
+        """With the anchors of the Gauss rule in ln m for their weights (Golub and Welsch)."""
+        logs = np.log(self.anchors)
+        powers = np.vander(logs - self.weights @ logs, min(_FEW_ANCHORS, len(logs)), True)
+        polynomials = np.linalg.qr(powers * np.sqrt(self.weights)[:, None]).Q
+        nodes, vectors = np.linalg.eigh(polynomials.T @ (logs[:, None] * polynomials))
+        return replace(self, anchors=np.exp(nodes), weights=vectors[0] ** 2)
 
     def _curves(self, x: Floats, points: Floats) -> tuple[Floats, Floats]:
         p2, p4 = np.where(points[:, _POWERS] == 0, 1e-100, points[:, _POWERS]).T[:, :, None]

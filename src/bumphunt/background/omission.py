@@ -26,6 +26,10 @@ class OmitNone(Estimator):
     def __init__(self, region: Region, model: Model) -> None:
         self.region, self.model, self.cost = region, model, model.cost
 
+    @property
+    def speedup(self) -> float:
+        return self.model.speedup
+
     def estimate(self, counts: Floats) -> Estimate:
         whole = self._fit(counts, Request(np.arange(counts.shape[1])))
         omitted = np.zeros((2, counts.shape[1]), np.int64)

@@ -39,6 +39,10 @@ class Selection(Model):
         self.name, self.live, self.size = rule, functions[0].live, functions[-1].size
         self.cost = 1 + sum(function.cost for function in functions)
 
+    @property
+    def speedup(self) -> float:
+        return self.cost / (1 + sum(each.cost / each.speedup for each in self.functions))
+
     def _compare(
         self, counts: Floats, request: Request
     ) -> tuple[list[Solution], Floats, Floats, Ints]:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bumphunt.arrays import Bools, Floats, Ints
+from bumphunt.arrays import Bools, Floats
 from bumphunt.errors import InputError
 from bumphunt.likelihood.loglinear import LogLinearModel
 from bumphunt.likelihood.model import Alternative, Density, Model, ParametricModel, Request, loss
@@ -50,10 +50,14 @@ class Sliding(Model):
             (edges[s.start] for s in self.spans if np.count_nonzero(counts[s]) < needed), None
         )
 
+    @property
+    def speedup(self) -> float:
+        return min(function.speedup for function in self.functions)
+
     def errors(self, counts: Floats, request: Request) -> Floats:
         errors = np.empty(len(self.live))
         for i, (function, span) in enumerate(zip(self.functions, self.spans, strict=True)):
-            served, omit = self.owner[span] == i, _omitted(request) - span.start
+            served, omit = self.owner[span] == i, request.omitted() - span.start
             own = Request(request.columns, omit, request.neyman)
             errors[span][served] = function.errors(counts[span], own)[served]
         return errors
@@ -72,7 +76,7 @@ class Sliding(Model):
         return csr_array((rows.ravel(), columns.ravel(), starts), shape=(len(rows), len(rows)))
 
     def fit(self, counts: Floats, request: Request) -> Solution:
-        counts, omit = counts[:, request.columns], _omitted(request)
+        counts, omit = counts[:, request.columns], request.omitted()
         mean, wanted = np.empty(counts.shape), np.ones((len(self.spans), counts.shape[1]), bool)
         if request.earlier is not None:
             mean[:], (low, high) = request.earlier
@@ -108,7 +112,3 @@ class Sliding(Model):
             Alternative(self.functions[i], self.spans[i], np.where(owners == i, 0.0, np.inf))
             for i in np.unique(owners)
         ]
-
-
-def _omitted(request: Request) -> Ints:
-    return np.zeros((2, len(request.columns)), np.int64) if request.omit is None else request.omit

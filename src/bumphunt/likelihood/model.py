@@ -34,6 +34,10 @@ class Request:
     #: A model may keep the means that do not depend on those bins.
     earlier: tuple[Floats, Ints] | None = None
 
+    def omitted(self) -> Ints:
+        """`omit`, with empty ranges in the place of None."""
+        return np.zeros((2, len(self.columns)), np.int64) if self.omit is None else self.omit
+
     def used(self, live: Bools) -> Bools:
         """Shape (fits, cells): the cells that enter each fit."""
         if self.omit is None:
@@ -85,8 +89,13 @@ class Model(ABC):
     live: Bools
     #: How many degrees of freedom a fit takes.
     size: int
-    #: Rough microseconds a fit.
+    #: Rough microseconds a fit. It sets the rounds and budgets of seeded runs, so it never changes.
     cost: float
+
+    @property
+    def speedup(self) -> float:
+        """Roughly how many times quicker a fit is than `cost` says."""
+        return 1
 
     @abstractmethod
     def fit(self, counts: Floats, request: Request) -> Solution: ...

@@ -65,7 +65,7 @@ class Solution(NamedTuple):
     mean: Floats
 
 
-class _Scratch(NamedTuple):
+class Scratch(NamedTuple):
     counts: Floats
     shape: Floats
     mean: Floats
@@ -79,14 +79,14 @@ class _Scratch(NamedTuple):
     loss: Floats
 
 
-def _scratch(cells: int, size: int) -> _Scratch:
+def scratch(cells: int, size: int) -> Scratch:
     rows = [0, *accumulate([cells, cells, cells, 2, size, size, size, size, size, size * size, 1])]
     space = tiles(rows[-1])
-    return _Scratch(*(space[first:last] for first, last in pairwise(rows)))
+    return Scratch(*(space[first:last] for first, last in pairwise(rows)))
 
 
 @inlined
-def _evaluate(design: Design, neyman: bool, s: _Scratch) -> Any:
+def evaluate(design: Design, neyman: bool, s: Scratch) -> Any:
     """Half the loss at θ. Leaves its downhill gradient, its curvature and the means in `s`."""
     k, size = design.basis.shape[1], len(s.theta)
     for a in range(size):
@@ -144,7 +144,7 @@ def _evaluate(design: Design, neyman: bool, s: _Scratch) -> Any:
 
 
 @inlined
-def _newton_step(s: _Scratch) -> Any:
+def newton_step(s: Scratch) -> Any:
     """Solve for the step, into `s.slope`, by LDLᵀ with positive pivots. Returns gradient·step."""
     size, h = len(s.theta), s.hessian
     decrement = like(h, 0.0)
@@ -173,7 +173,7 @@ def _newton_step(s: _Scratch) -> Any:
 
 @inlined
 def _descend(
-    design: Design, neyman: bool, tolerance: float, negligible: float, s: _Scratch
+    design: Design, neyman: bool, tolerance: float, negligible: float, s: Scratch
 ) -> None:
     k, size = design.basis.shape[1], len(s.theta)
     zero = events = like(s.theta, 0.0)
@@ -181,13 +181,13 @@ def _descend(
         events += load(s.counts, cell)
     best, active = zero + math.inf, zero + 1.0
     for turn in range(_ROUNDS):
-        loss = _evaluate(design, neyman, s)
+        loss = evaluate(design, neyman, s)
         better = loss <= best + (1e-10 + 1e-14 * events)  # allows for the loss's rounding
         if size > k:
             better &= load(s.theta, k) >= 0.0
             if turn == 0:  # no signal at all is the best, unless the loss falls towards some
                 active = where(load(s.gradient, k) > 0.0, active, 0.0)
-        decrement = _newton_step(s)
+        decrement = newton_step(s)
         best = where(better, loss, best)
         active = where(better & (decrement < tolerance + 1e-27 * events), 0.0, active)
         if negligible and turn >= _SLOW:
@@ -215,7 +215,7 @@ def _solve(
     omit: Ints,
     shapes: Floats,
     which: Ints,
-    s: _Scratch,
+    s: Scratch,
     out: Solution,
 ) -> None:
     k = design.basis.shape[1]
@@ -271,7 +271,7 @@ def solve(
         np.empty((0, 0), np.int64) if omit is None else np.ascontiguousarray(omit),
         shapes,
         np.ascontiguousarray(which),
-        _scratch(cells, size),
+        scratch(cells, size),
         out,
     )
     return out._replace(loss=out.loss[0])
@@ -288,7 +288,7 @@ def _slide(
     start: Floats,
     chosen: Ints,
     shifted: Ints,
-    s: _Scratch,
+    s: Scratch,
     out: Solution,
 ) -> None:
     width, last = len(s.mean), len(wanted) - 1
@@ -344,6 +344,6 @@ def solve_sliding(
         np.zeros((size, 1)),
         np.empty(fits, np.int64),
         np.empty((2, fits), np.int64),
-        _scratch(width, size),
+        scratch(width, size),
         Solution(np.empty((size, fits)), np.empty((1, fits)), np.empty((width, fits))),
     )

@@ -2,17 +2,20 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from bumphunt.arrays import Bools, Floats
 from bumphunt.errors import InputError
+from bumphunt.likelihood.interpolation import Interpolation
 from bumphunt.likelihood.minuit import jacobian
 from bumphunt.likelihood.model import Density, ParametricModel, Request, loss
 from bumphunt.likelihood.newton import Solution
 from bumphunt.likelihood.quadrature import Quadrature, bin_centres, wide_bins
 
 _ROUNDS = 120
+_PILOTS = 32
 
 
 class Nonlinear(Density):
@@ -32,6 +35,10 @@ class Nonlinear(Density):
     def natural(self, point: Floats) -> Floats:
         return point
 
+    def cheaper(self) -> "Nonlinear":
+        """The same family in nearly the same coordinates, if that is quicker to evaluate."""
+        return self
+
     def on_bins(self, edges: Floats, live: Bools, counts: Floats) -> "NonlinearModel":
         centres = bin_centres(edges)[live]
         weights = ((counts + 0.01) * ~wide_bins(edges))[live]
@@ -45,7 +52,7 @@ class Nonlinear(Density):
         rule = Quadrature.fine_enough(edges, lambda x: self.density(x, best[None])[0])
         self._require_positive(rule, best, least)
         function = NonlinearModel(
-            self, rule, live, best, np.diag(np.maximum(abs(best), 1e-6) / 100)
+            self, rule, live, counts, best, np.diag(np.maximum(abs(best), 1e-6) / 100)
         )
         for _ in range(2):  # the second time with steps of the right size
             function.frame = function.frame @ _unit_errors(function)
@@ -106,6 +113,8 @@ class NonlinearModel(ParametricModel):
     model: Nonlinear
     rule: Quadrature
     live: Bools
+    #: The data's.
+    counts: Floats
     #: The model's point is origin + frame @ θ.
     origin: Floats
     frame: Floats
@@ -118,9 +127,11 @@ class NonlinearModel(ParametricModel):
         self.cost = len(self.rule.nodes) * (4 + self.size) / 6
 
     def means(self, theta: Floats) -> Floats:
-        points = self.origin + np.einsum("ab,tb->ta", self.frame, theta)
         with np.errstate(all="ignore"):
-            return self.rule.integrate(self.model.density(self.rule.nodes, points))
+            return self.rule.integrate(self._curves(self.model, self.rule.nodes, theta))
+
+    def _curves(self, model: Nonlinear, x: Floats, theta: Floats) -> Floats:
+        return model.density(x, self.origin + np.einsum("ab,tb->ta", self.frame, theta))
 
     def expected(self, theta: Floats) -> Floats:
         return np.asarray(self.means(theta[None])[0])
@@ -159,7 +170,44 @@ class NonlinearModel(ParametricModel):
         falls = [(gradient * s).sum(axis=1) for s in (straight, solve(gradient, 1e-5 + 0 * least))]
         return step, falls[0], falls[1], (gradient**2).sum(axis=1)
 
+    @cached_property
+    def _interpolation(self) -> Interpolation | None:
+        """Made from pilot fits to spectra that scatter twice as widely as toys do."""
+        rng, mean = np.random.default_rng(0), self.expected(np.zeros(self.size))
+        spectra = 4.0 * rng.poisson(np.minimum(mean / 4, 1e18), (_PILOTS, len(mean))).T
+        pilots = self._fit_on_all_nodes(spectra, Request(np.arange(_PILOTS)))
+        samples = np.repeat(pilots.theta.T[np.isfinite(pilots.loss)], 4, axis=0)
+        samples += rng.normal(0, 0.5, samples.shape)
+        curves = partial(self._curves, self.model.cheaper())
+        return Interpolation.spanning(curves, self.rule, self.live, samples)
+
+    @property
+    def speedup(self) -> float:
+        return 1 if self._interpolation is None else 10
+
     def _fit_batch(self, counts: Floats, request: Request) -> Solution:
+        # The data's fit is the one that is reported, so it takes no shortcut.
+        are_data = (counts[:, request.columns].T == self.counts).all(axis=1)
+        if are_data.all() or self._interpolation is None:
+            return self._fit_on_all_nodes(counts, request)
+        solution = self._fit_on_few_nodes(self._interpolation, counts, request)
+        rest = np.flatnonzero(are_data | np.isinf(solution.loss))
+        if len(rest):
+            again = Request(request.columns[rest], request.omitted()[:, rest], request.neyman)
+            for whole, part in zip(solution, self._fit_on_all_nodes(counts, again), strict=True):
+                whole[..., rest] = part
+        return solution
+
+    @np.errstate(all="ignore")
+    def _fit_on_few_nodes(self, few: Interpolation, counts: Floats, request: Request) -> Solution:
+        """A fit stands only if all nodes give the loss that the few foresaw."""
+        theta, foreseen = few.fit(counts, request)
+        d, mean = counts[:, request.columns].T, self.rule.integrate(few.curves(self.rule.nodes, theta))
+        value = loss(d, mean, request.used(self.live), request.neyman)
+        confirmed = abs(value - foreseen) < 3e-5 + 1e-14 * d.sum(axis=1)
+        return Solution(theta.T.copy(), np.where(confirmed, value, np.inf), mean.T.copy())
+
+    def _fit_on_all_nodes(self, counts: Floats, request: Request) -> Solution:
         d, used = np.ascontiguousarray(counts[:, request.columns].T), request.used(self.live)
         theta = np.zeros((len(d), self.size))
         mean = self.means(theta)
