@@ -69,6 +69,14 @@ def dijet4(**options):
     return Fit("dijet4", sqrt_s=13, **options)
 
 
+def rooted(m, p0=300, p1=8, p2=5, p3=1):
+    return p0 * (1 - (m / 13) ** p3) ** p1 * (m / 13) ** -p2
+
+
+#: Functions whose logarithm is not linear in the parameters.
+NONLINEAR = {"modexp": "modexp", "a formula": "p0*(1-x^p3)^p1*x^-p2", "a Python function": rooted}
+
+
 def peer(toys):
     return pyBumpHunter.BumpHunter1D(
         width_min=2, width_max=46, scan_step=1, npe=toys, nworker=1, seed=1, bins=EDGES
@@ -125,6 +133,10 @@ def peers():
         refitted = ours(300_000, dijet4(omit=omit))
         report(f"bumphunt, dijet4 refitted, omit {omit}", refitted, "µs")
         report("  faster than the loop", loop / refitted, "times", least=250)
+    for name, model in NONLINEAR.items():
+        refitted = ours(10_000, Fit(model, sqrt_s=13))
+        report(f"bumphunt, {name} refitted, omit bump", refitted, "µs")
+        report("  faster than the loop of dijet4", loop / refitted, "times", least=30)
     data, background = plane()
     hunter = pyBumpHunter.BumpHunter2D(
         width_min=[1, 1], width_max=[10, 10], npe=5, nworker=1, seed=1, bins=list(data[1:])
@@ -162,8 +174,7 @@ def features():
         "dijet4, omit atlas (no refits)": (300_000, dijet4(omit="atlas"), ATLAS),
         "dijet4, sliding": (10_000, dijet4(sliding=True), ATLAS),
         "chosen among dijet3 to dijet5": (30_000, Fit("dijet3,dijet4,dijet5", sqrt_s=13), ATLAS),
-        "modexp": (3000, Fit("modexp", sqrt_s=13), ATLAS),
-        "a formula that is not log-linear": (3000, Fit("p0*(1-x^p3)^p1*x^-p2", sqrt_s=13), ATLAS),
+        "template scanned, modexp": (1000, Fit("modexp", sqrt_s=13), Template("gaussian:sigma=3%")),
     }
     for name, (toys, background, test) in rows.items():
         report(name, ours(toys, background, test=test, repeats=2), "µs")

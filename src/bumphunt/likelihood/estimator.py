@@ -82,6 +82,11 @@ class Estimator(ABC):
     #: Whether a scan scales each window to the data outside it.
     outside: bool = False
 
+    @property
+    def speedup(self) -> float:
+        """As `Model.speedup`."""
+        return 1
+
     @abstractmethod
     def estimate(self, counts: Floats) -> Estimate: ...
 

@@ -32,6 +32,17 @@ _BENDS = 8
 _NUDGE = 1e-4
 
 
+def central_differences(function: Callable[[Floats], Floats], theta: Floats) -> Floats:
+    """Shape (fits, parameters, values), from one call of a function of θ (fits, parameters)."""
+    fits, size = theta.shape
+    nudges = _NUDGE * np.eye(size)
+    values = function(
+        np.stack([theta[:, None] + nudges, theta[:, None] - nudges]).reshape(-1, size)
+    )
+    above, below = values.reshape(2, fits, size, values.shape[-1])
+    return np.asarray((above - below) / (2 * _NUDGE))
+
+
 @inlined
 def _project(slopes: Floats, damping: Any, s: Scratch, curvature: Floats, out: Floats) -> None:
     """From g and H in z, and J = dz/dθ: JᵀHJ + damping, and in `out` the columns of Jᵀg and JᵀH."""
@@ -45,7 +56,9 @@ def _project(slopes: Floats, damping: Any, s: Scratch, curvature: Floats, out: F
         for j in range(nodes):
             total = like(out, 0.0)
             for i in range(nodes):
-                total += load(slopes, a * nodes + i) * load(s.hessian, max(i, j) * nodes + min(i, j))
+                total += load(slopes, a * nodes + i) * load(
+                    s.hessian, max(i, j) * nodes + min(i, j)
+                )
             store(out, (j + 1) * size + a, total)
         for b in range(a + 1):
             total = damping if a == b else like(out, 0.0)
@@ -97,9 +110,13 @@ def _examine(
 class Interpolation:
     curves: Curves
     size: int
-    #: The chosen nodes, and the density there at θ = 0.
-    x: Floats
+    #: At all nodes: the density at θ = 0, and the root of the events that each stands for.
     density: Floats
+    weights: Floats
+    #: The chosen nodes: their indices, and their places on the axis.
+    chosen: Ints
+    x: Floats
+    #: Its basis takes z at the chosen nodes to z at all.
     design: Design
 
     @classmethod
@@ -124,7 +141,17 @@ class Interpolation:
         chosen = qr(axes, mode="r", pivoting=True)[1][: len(axes)]
         basis = np.linalg.solve((axes / weights)[:, chosen], axes / weights).T.copy()
         design = Design(rule.first, np.log(density * rule.weights), basis, np.array(live))
-        return cls(curves, size, rule.nodes[chosen], density[chosen], design)
+        return cls(curves, size, density, weights, chosen, rule.nodes[chosen], design)
+
+    def describes(self, densities: Floats) -> Bools:
+        """Which of these curves, given at all nodes, follow from their values at the chosen."""
+        z = np.log(densities / self.density)
+        errors = (z - np.einsum("ti,ni->tn", z[:, self.chosen], self.design.basis)) * self.weights
+        return np.asarray(np.linalg.norm(errors, axis=1) < 100 * _ACCURACY)
+
+    def log_slopes(self, theta: Floats) -> Floats:
+        """Shape (fits, parameters, all nodes): dz/dθ."""
+        return central_differences(self._z, theta) @ self.design.basis.T
 
     @np.errstate(all="ignore")
     def fit(self, counts: Floats, request: Request) -> tuple[Floats, Floats]:
@@ -159,7 +186,7 @@ class Interpolation:
         return theta, least
 
     def _z(self, theta: Floats) -> Floats:
-        return np.log(self.curves(self.x, theta) / self.density)
+        return np.log(self.curves(self.x, theta) / self.density[self.chosen])
 
     def _bent(
         self, theta: Floats, aim: Floats, response: Floats, promised: Floats

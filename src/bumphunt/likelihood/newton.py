@@ -172,9 +172,7 @@ def newton_step(s: Scratch) -> Any:
 
 
 @inlined
-def _descend(
-    design: Design, neyman: bool, tolerance: float, negligible: float, s: Scratch
-) -> None:
+def _descend(design: Design, neyman: bool, tolerance: float, negligible: float, s: Scratch) -> None:
     k, size = design.basis.shape[1], len(s.theta)
     zero = events = like(s.theta, 0.0)
     for cell in range(len(design.live)):

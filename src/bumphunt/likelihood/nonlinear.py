@@ -8,7 +8,7 @@ import numpy as np
 
 from bumphunt.arrays import Bools, Floats
 from bumphunt.errors import InputError
-from bumphunt.likelihood.interpolation import Interpolation
+from bumphunt.likelihood.interpolation import Interpolation, central_differences
 from bumphunt.likelihood.minuit import jacobian
 from bumphunt.likelihood.model import Density, ParametricModel, Request, loss
 from bumphunt.likelihood.newton import Solution
@@ -139,10 +139,18 @@ class NonlinearModel(ParametricModel):
     def natural(self, theta: Floats) -> Floats:
         return self.model.natural(self.origin + self.frame @ theta)
 
+    @np.errstate(all="ignore")
     def linearised(self, theta: Floats) -> tuple[Floats, Floats]:
-        mean = self.means(theta)
-        steps = [self.means(theta + e) - self.means(theta - e) for e in 1e-4 * np.eye(self.size)]
-        slopes = np.nan_to_num(np.stack(steps, axis=1) / 2e-4, posinf=0, neginf=0)
+        """The means are exact. The slopes are interpolated wherever the curve itself can be."""
+        density = self._curves(self.model, self.rule.nodes, theta)
+        mean, few = self.rule.integrate(density), self._interpolation
+        slopes, rest = np.empty((len(theta), self.size, mean.shape[1])), np.ones(len(theta), bool)
+        if few is not None:
+            rest = ~few.describes(density)
+            slopes = self.rule.integrate(few.log_slopes(theta) * density[:, None])
+        if rest.any():
+            slopes[rest] = central_differences(self.means, theta[rest])
+        slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
         return mean, slopes / np.maximum(mean, 1e-290)[:, None]
 
     def _propose(
@@ -172,14 +180,25 @@ class NonlinearModel(ParametricModel):
 
     @cached_property
     def _interpolation(self) -> Interpolation | None:
-        """Made from pilot fits to spectra that scatter twice as widely as toys do."""
+        """Made from pilot fits to spectra that scatter twice as widely as toys do.
+
+        It must reproduce every one of them. Where the data hardly determine the function, there
+        are several minima, and the two ways to fit would not always end in the same.
+        """
         rng, mean = np.random.default_rng(0), self.expected(np.zeros(self.size))
         spectra = 4.0 * rng.poisson(np.minimum(mean / 4, 1e18), (_PILOTS, len(mean))).T
-        pilots = self._fit_on_all_nodes(spectra, Request(np.arange(_PILOTS)))
-        samples = np.repeat(pilots.theta.T[np.isfinite(pilots.loss)], 4, axis=0)
+        request = Request(np.arange(_PILOTS))
+        pilots = self._fit_on_all_nodes(spectra, request)
+        if np.isinf(pilots.loss).any():
+            return None
+        samples = np.repeat(pilots.theta.T, 4, axis=0)
         samples += rng.normal(0, 0.5, samples.shape)
         curves = partial(self._curves, self.model.cheaper())
-        return Interpolation.spanning(curves, self.rule, self.live, samples)
+        few = Interpolation.spanning(curves, self.rule, self.live, samples)
+        if few is None:
+            return None
+        again = self._fit_on_few_nodes(few, spectra, request)
+        return few if (abs(again.loss - pilots.loss) < 1e-3).all() else None
 
     @property
     def speedup(self) -> float:
@@ -187,7 +206,7 @@ class NonlinearModel(ParametricModel):
 
     def _fit_batch(self, counts: Floats, request: Request) -> Solution:
         # The data's fit is the one that is reported, so it takes no shortcut.
-        are_data = (counts[:, request.columns].T == self.counts).all(axis=1)
+        are_data = (self.counts == counts[:, request.columns].T).all(axis=1)
         if are_data.all() or self._interpolation is None:
             return self._fit_on_all_nodes(counts, request)
         solution = self._fit_on_few_nodes(self._interpolation, counts, request)
@@ -202,7 +221,10 @@ class NonlinearModel(ParametricModel):
     def _fit_on_few_nodes(self, few: Interpolation, counts: Floats, request: Request) -> Solution:
         """A fit stands only if all nodes give the loss that the few foresaw."""
         theta, foreseen = few.fit(counts, request)
-        d, mean = counts[:, request.columns].T, self.rule.integrate(few.curves(self.rule.nodes, theta))
+        d, mean = (
+            counts[:, request.columns].T,
+            self.rule.integrate(few.curves(self.rule.nodes, theta)),
+        )
         value = loss(d, mean, request.used(self.live), request.neyman)
         confirmed = abs(value - foreseen) < 3e-5 + 1e-14 * d.sum(axis=1)
         return Solution(theta.T.copy(), np.where(confirmed, value, np.inf), mean.T.copy())

@@ -57,10 +57,18 @@ class Experiment:
             source.cost + channel.estimator.cost
             for source, channel in zip(self.sources, channels, strict=True)
         )
-        # Few enough to stay in the cache, and to take under a tenth of a second.
-        cells = max(len(channel.counts) for channel in channels)
-        lanes = int(min(200_000 / cells, 80_000 / self.cost, 8000)) // LANES
-        self.block = LANES * (lanes | 1)  # odd, so that rows do not compete for cache lines
+
+    @property
+    def speedup(self) -> float:
+        """As `Model.speedup`. It enlarges the blocks, and nothing else."""
+        return min(channel.estimator.speedup for channel in self.channels)
+
+    @property
+    def block(self) -> int:
+        """Few enough to stay in the cache, and to take under a tenth of a second."""
+        cells = max(len(channel.counts) for channel in self.channels)
+        lanes = int(min(200_000 / cells, 80_000 * self.speedup / self.cost, 8000)) // LANES
+        return LANES * (lanes | 1)  # odd, so that rows do not compete for cache lines
 
     def estimates(self, batches: Sequence[Floats]) -> list[Estimate]:
         pairs = zip(self.channels, batches, strict=True)

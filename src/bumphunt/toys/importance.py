@@ -140,7 +140,9 @@ class Tilted:
 
     @property
     def block(self) -> int:
-        return max(16, min(self.experiment.block, int(80_000 / self.cost)))
+        return max(
+            16, min(self.experiment.block, int(80_000 * self.experiment.speedup / self.cost))
+        )
 
     def draw(self, first: int, count: int) -> list[Floats]:
         """The toys of each part."""
