@@ -9,12 +9,12 @@ from pathlib import Path
 import nox
 
 nox.needs_version = ">=2025.2"
-nox.options.sessions = ["lint", "tests"]
+nox.options.sessions = ["lint", "tests", "integration"]
 
 HERE = Path(__file__).resolve().parent
 PROJECT = nox.project.load_toml(HERE / "pyproject.toml")
 PYTHONS = nox.project.python_versions(PROJECT)
-WITHOUT_THE_MANUAL = "--ignore=tests/test_manual.py"
+ALL_BUT_THE_MANUAL = "-m", "not slow", "--ignore=tests/test_manual.py"
 
 
 def groups(*names):
@@ -22,15 +22,25 @@ def groups(*names):
 
 
 def run_tests(session, *arguments):
-    session.run("pytest", "--numprocesses=auto", "--dist=worksteal", *arguments, *session.posargs)
+    # There is a process for each core already.
+    threads = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    options = "--numprocesses=auto", "--dist=worksteal", *arguments, *session.posargs
+    session.run("pytest", *options, env=threads)
 
 
 @nox.session
 def tests(session):
-    """Run the tests; those of root:// URLs too, if an XRootD server is installed."""
-    extras = "dask,xrootd" if shutil.which("xrootd") else "dask"
-    session.install("-e", f".[{extras}]", *groups("test", "notebook", "peer"))
+    """Run the quick tests."""
+    session.install("-e", ".", *groups("test", "peer"))
     run_tests(session)
+
+
+@nox.session
+def integration(session):
+    """Test the manual, examples, clusters and processes; root:// too, if XRootD is installed."""
+    extras = "dask,xrootd" if shutil.which("xrootd") else "dask"
+    session.install("-e", f".[{extras}]", *groups("test", "notebook"))
+    run_tests(session, "-m", "integration and not slow")
 
 
 @nox.session
@@ -46,7 +56,7 @@ def lint(session):
 def pythons(session):
     """Run the tests on each Python that the metadata names."""
     session.install(".[dask]", *groups("test"))
-    run_tests(session, WITHOUT_THE_MANUAL)
+    run_tests(session, *ALL_BUT_THE_MANUAL)
 
 
 @nox.session(python=PYTHONS[0])
@@ -58,7 +68,7 @@ def oldest(session):
     ]
     session.install(".", *(each.replace(">=", "==") for each in wanted), *groups("test"))
     # Old libraries warn of each other's deprecations, which says nothing of this package.
-    run_tests(session, WITHOUT_THE_MANUAL, "-W", "ignore::DeprecationWarning")
+    run_tests(session, *ALL_BUT_THE_MANUAL, "-W", "ignore::DeprecationWarning")
 
 
 @nox.session

@@ -3,7 +3,9 @@ import warnings
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
+from numba.core import event
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
@@ -11,6 +13,25 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 REPOSITORY = Path(__file__).resolve().parents[1]
+
+
+class TakeTurns(event.Listener):
+    def __init__(self, path):
+        self.lock = FileLock(path)
+
+    def on_start(self, _):
+        self.lock.acquire()
+
+    def on_end(self, _):
+        self.lock.release()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compile_once(tmp_path_factory):
+    """One of xdist's workers compiles a kernel. The others wait, and then find it on disk."""
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        shared = tmp_path_factory.getbasetemp().parent
+        event.register("numba:compiler_lock", TakeTurns(shared / "compiler.lock"))
 
 
 @pytest.fixture(scope="session")

@@ -39,6 +39,7 @@ def run(tmp_path):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "bash", "python")], ids=lambda p: p.name
 )
+@pytest.mark.integration
 def test_the_commands_of_a_page_run_in_order(page, run, tmp_path):
     # One Python process runs the page, so that its blocks share their names as a reader's would.
     steps = [
@@ -51,6 +52,7 @@ def test_the_commands_of_a_page_run_in_order(page, run, tmp_path):
     assert run(sys.executable, "page.py").endswith("the end\n")
 
 
+@pytest.mark.integration
 def test_the_readmes_first_command_finds_the_simulated_resonance(run, tmp_path):
     (_, search), (_, tests) = blocks(PAGES[0], "sh")
     summary = run("bash", "-ec", search.rpartition(".venv/bin/")[2])
@@ -73,18 +75,21 @@ def test_the_readme_links_to_every_page():
         ("bumphunt run examples/dijet_analysis.toml", "plots/spectrum.pdf"),
     ],
 )
+@pytest.mark.integration
 def test_the_dijet_examples_find_the_resonance_in_the_ntuple(command, made, run, tmp_path):
     mean = float(re.search(r"mean = ([\d.]+)", run(*command.split()))[1])
     assert mean == pytest.approx(2000, abs=60)
     assert (tmp_path / made).exists()
 
 
+@pytest.mark.integration
 def test_the_papers_figures_and_table_are_redrawn(run, tmp_path):
     run(sys.executable, "examples/paper.py")
     made = {path.suffix for path in (tmp_path / "paper").iterdir()}
     assert {".png", ".log", ".md"} <= made
 
 
+@pytest.mark.integration
 def test_the_notebook_runs_and_shows_a_result_and_figures():
     nbclient = pytest.importorskip("nbclient", reason="it is in the dependency group `notebook`")
     import nbformat

@@ -14,7 +14,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        session: [lint, tests, oldest, root, docs, package]
+        session: [lint, tests, integration, oldest, root, docs, package]
         python: ["3.11"]
         include:
           - { session: pythons-3.12, python: "3.12" }
@@ -24,7 +24,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
-      - if: matrix.session == 'tests'
+      - if: matrix.session == 'integration'
         run: sudo apt-get update && sudo apt-get install -y xrootd-server
       - run: pip install nox
       - run: nox -s ${{ matrix.session }}

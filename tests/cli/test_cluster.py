@@ -13,6 +13,7 @@ import pytest
 import bumphunt
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.integration
 
 SEARCH = "search s.root:data --background s.root:background --range 3520: --seed 5"
 FILL = "e.root:Events --expr 'mass(Jet[0], Jet[1])' --bins 30:1100:3500 --weight genWeight"

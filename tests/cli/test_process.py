@@ -29,12 +29,14 @@ def imports_of(*lines):
     return set(done.stdout.splitlines()[-1].decode().split())
 
 
+@pytest.mark.integration
 def test_help_imports_nothing_heavy():
     loaded = imports_of("--help", "--version", *(f"{name} --help" for name in main.commands))
     assert "click" in loaded
     assert not loaded & {"numpy", "numba", "rich", "uproot", "matplotlib"}
 
 
+@pytest.mark.integration
 def test_a_search_of_a_table_without_figures_imports_only_what_it_needs(shell):  # noqa: ARG001
     loaded = imports_of("search s.csv:data --background s.csv:background --toys 10 --lumi 3")
     assert "numba" in loaded
@@ -52,6 +54,7 @@ def test_help_fits_a_latin_terminal(name):
     assert outcome.stdout.startswith("Usage:")
 
 
+@pytest.mark.integration
 def test_an_ascii_terminal_gets_a_readable_summary(start):
     process = start(f"{GIVEN} --toys 10", env=os.environ | {"PYTHONIOENCODING": "ascii"})
     output, errors = process.communicate()
@@ -61,6 +64,7 @@ def test_an_ascii_terminal_gets_a_readable_summary(start):
     assert " sigma)" in output
 
 
+@pytest.mark.integration
 def test_a_closed_pipe_stops_neither_the_run_nor_its_output(start):
     process = start(f"{GIVEN} --toys 0 --json -o r.root")
     process.stdout.close()
@@ -70,6 +74,7 @@ def test_a_closed_pipe_stops_neither_the_run_nor_its_output(start):
 
 
 @POSIX
+@pytest.mark.integration
 def test_on_a_full_disk_the_result_is_printed_and_earlier_output_survives(start):
     import resource
 
@@ -89,6 +94,7 @@ def test_on_a_full_disk_the_result_is_printed_and_earlier_output_survives(start)
 
 @POSIX
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.integration
 def test_an_interrupted_run_says_what_was_kept_and_draws_its_bar(start, number, status):
     import pty
 
@@ -115,6 +121,7 @@ def test_an_interrupted_run_says_what_was_kept_and_draws_its_bar(start, number, 
 
 
 @POSIX
+@pytest.mark.integration
 def test_compiling_is_announced_without_a_terminal_and_can_be_interrupted(start, tmp_path):
     process = start(
         f"{GIVEN} --toys 10",

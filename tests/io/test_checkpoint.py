@@ -180,6 +180,7 @@ bumphunt.search(data, fit, range=(3300, None), toys=30_000, workers=1, checkpoin
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+@pytest.mark.integration
 def test_a_killed_run_resumes_to_the_identical_result(path):
     command = [sys.executable, "-c", KILLED, DATA, path]
     killed = subprocess.run(command, capture_output=True, text=True, check=False)

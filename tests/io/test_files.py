@@ -72,6 +72,7 @@ def test_an_empty_pipe_is_named(piped):
         read(piped(b""))
 
 
+@pytest.mark.integration
 def test_one_pipe_gives_a_command_both_data_and_background():
     search = "search /dev/stdin:data --background /dev/stdin:bkg --widths 1:2 --toys 0 --json"
     command = [sys.executable, "-m", "bumphunt", *search.split()]

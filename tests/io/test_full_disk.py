@@ -54,6 +54,7 @@ print(json.dumps([messages, kept]))
 """
 
 
+@pytest.mark.integration
 def test_a_full_disk_is_named_and_harms_nothing(tmp_path):
     specimen("fit").write(tmp_path / "result.root")
     whole = (tmp_path / "result.root").read_bytes()

@@ -97,6 +97,7 @@ with sole_writer(sys.argv[1]):
 """
 
 
+@pytest.mark.integration
 def test_a_result_waits_for_another_process_until_that_is_killed(tmp_path):
     path, pipes = tmp_path / "same.root", {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     result = bumphunt.search(([9, 5], [0, 1, 2]), ([6, 5], [0, 1, 2]), toys=0)

@@ -78,6 +78,7 @@ def test_a_pipe_is_not_replaced(tmp_path):
 
 
 @posix
+@pytest.mark.integration
 def test_a_protected_folder_or_file_is_refused():
     # pytest's own folders are closed to other users, and root may write anywhere.
     home = Path(tempfile.mkdtemp())
@@ -151,6 +152,7 @@ def test_a_failure_leaves_the_earlier_file(tmp_path, raised, seen):
 
 
 @posix
+@pytest.mark.integration
 def test_a_kill_leaves_the_earlier_file(tmp_path):
     (tmp_path / "out").write_text("old")
     script = """

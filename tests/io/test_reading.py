@@ -160,6 +160,7 @@ def test_a_table_is_not_fetched_from_xrootd():
         read("root://127.0.0.1:1//table.csv:data")
 
 
+@pytest.mark.integration
 def test_reading_a_table_loads_no_heavy_library(tmp_path):
     (tmp_path / "f.csv").write_text("0,1,5\n1,3,7\n")
     script = (

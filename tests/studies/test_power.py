@@ -196,6 +196,7 @@ def run_each_study(workers):
     ]
 
 
+@pytest.mark.integration
 def test_studies_are_frozen_strict_json_and_the_same_for_any_workers():
     alone = run_each_study(1)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as processes:

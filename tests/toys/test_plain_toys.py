@@ -31,6 +31,7 @@ def processes():
 
 
 @pytest.mark.parametrize("name", SEARCHES)
+@pytest.mark.integration
 def test_one_seed_gives_one_result_for_any_workers(name, processes):
     data, background, options = SEARCHES[name]
     results = [search(data, background, workers=w, **options) for w in (1, 2, 5, processes)]
@@ -88,6 +89,7 @@ def test_a_toy_that_ties_counts_as_exceeding():
     assert result.global_.p == pytest.approx(stats.poisson.sf(1, 1), abs=4 * result.global_.error)
 
 
+@pytest.mark.integration
 def test_a_workers_exception_reaches_the_caller(processes):
     for workers in 2, processes:
         with pytest.raises(ZeroDivisionError, match="in a worker"):

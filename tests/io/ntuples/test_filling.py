@@ -197,10 +197,12 @@ def processes():
         yield pool
 
 
+@pytest.mark.integration
 def test_processes_give_the_same_bits(ntuple, processes):
     assert weighted_bytes(ntuple, processes) == weighted_bytes(ntuple, 1)
 
 
+@pytest.mark.integration
 def test_an_error_in_another_process_comes_back(ntuple, processes):
     with pytest.raises(InputError, match="Did you mean `met`"):
         fill(ntuple, "mett", bins=EDGES, workers=processes)
@@ -208,6 +210,7 @@ def test_an_error_in_another_process_comes_back(ntuple, processes):
         fill(ntuple, lambda events: events.met, bins=EDGES, workers=processes)
 
 
+@pytest.mark.integration
 def test_dask_gives_the_same_bits(tmp_path, write, events):
     distributed = pytest.importorskip("distributed")
     ntuple = write(tmp_path / "f.root", events)

@@ -48,6 +48,7 @@ def has_loopback_alone():
     return [name for _, name in socket.if_nameindex()] == ["lo"]
 
 
+@pytest.mark.integration
 def test_xrootd_in_a_network_namespace_of_its_own():
     """xrootd listens on every interface, so its tests are run where there is no other."""
     require_xrootd()

@@ -279,6 +279,7 @@ def test_a_pattern_of_tables_gives_what_the_ntuple_does(flat, ntuple, options):
     assert from_tables.variances() == pytest.approx(from_tree.variances(), rel=1e-12)
 
 
+@pytest.mark.integration
 def test_any_workers_give_the_same_bits(flat, monkeypatch):
     monkeypatch.undo()  # other processes would not see it
 
