@@ -247,7 +247,8 @@ class Given(Background):
         # What has one name is one uncertainty.
         merged: dict[str | int, Floats] = {}
         for i, (name, move) in enumerate(sources):
-            merged[name or i] = merged.get(name or i, 0.0) + move
+            # Not 0 + move, which would turn -0.0 into 0.0 and so change a checkpoint's digest.
+            merged[name or i] = merged[name] + move if name and name in merged else move
         names = tuple(key if isinstance(key, str) else None for key in merged)
         shifts = np.reshape(list(merged.values()), (-1, 2, len(nominal)))
         return Uncertainty(nominal, variances, norm_error, shifts, names if any(names) else ())
