@@ -88,8 +88,9 @@ def test_wide_bins_of_a_steep_spectrum_do_not_bias_the_fit():
     [(STEEP, "dijet4"), (STEEP, "dijet6"), (SPARSE, "exponential"), (SPARSE, "p0*exp(-p1*m^p2)")],
 )
 def test_the_batch_refit_agrees_with_migrad(data, model, neyman):
-    setup = experiment(data, Fit(model, sqrt_s=13_000 if data is STEEP else None)).channels[0]
-    function, toys = setup.estimator.fitter, counts_of(setup.null.sampler().draw(0, 20))
+    trial = experiment(data, Fit(model, sqrt_s=13_000 if data is STEEP else None))
+    function = trial.channels[0].estimator.model
+    toys = counts_of(trial.sources[0].sampler().draw(0, 20))
     low = np.arange(20)
     fits = Request(np.arange(20), np.array([low, low + low % 4]), neyman)
     batch = function._fit_batch(toys, fits)
@@ -163,8 +164,8 @@ def test_the_goodness_of_fit_is_not_flattered_by_empty_bins():
 
 def test_the_band_is_the_scatter_of_refits():
     result = search(SPARSE, Fit("exponential", omit="none"))
-    setup = experiment(SPARSE, Fit("exponential", omit="none")).channels[0]
-    refits = setup.estimator.estimate(counts_of(setup.null.sampler().draw(0, 4000))).mean
+    trial = experiment(SPARSE, Fit("exponential", omit="none"))
+    refits = trial.estimates([counts_of(trial.sources[0].sampler().draw(0, 4000))])[0].mean
     np.testing.assert_allclose(result.bins.background_error, refits.std(axis=1), rtol=0.1)
 
 

@@ -186,9 +186,8 @@ def test_every_toy_chooses_its_function_anew():
         DIJET_EDGES,
     )
     choosing, simple = (
-        experiment(data, Fit(m, sqrt_s=13_000, omit="none")).channels[0]
-        for m in ("dijet3,dijet4", "dijet3")
+        experiment(data, Fit(m, sqrt_s=13_000, omit="none")) for m in ("dijet3,dijet4", "dijet3")
     )
-    toys = counts_of(simple.null.sampler().draw(0, 2000))
-    ratio = choosing.estimator.estimate(toys).mean / simple.estimator.estimate(toys).mean
+    toys = [counts_of(simple.sources[0].sampler().draw(0, 2000))]
+    ratio = choosing.estimates(toys)[0].mean / simple.estimates(toys)[0].mean
     assert 60 < (abs(ratio - 1).max(axis=0) > 1e-6).sum() < 140
