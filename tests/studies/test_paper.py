@@ -3,8 +3,10 @@
 import math
 from functools import cache
 
+import numpy as np
 import pytest
-from studies.problem import BACKGROUND, EVENTS, binomial_error, gaussian
+from studies.problem import BACKGROUND, EDGES, EVENTS, MEAN, binomial_error, gaussian, shares
+from twins import experiment
 
 import bumphunt
 from bumphunt import BumpHunter, Fit, Template
@@ -90,19 +92,50 @@ def test_templates_reach_their_targets(procedure, least, position):
     assert fitted(procedure, position, EVENTS[position], FULL, budget=5000) >= least[position]
 
 
-def test_a_short_run_of_the_papers_rule_agrees_with_table_1():
-    """Within three of the combined errors."""
-    ours = fitted("paper", 0.5, EVENTS[0.5], 150, budget=2000)
-    assert ours == pytest.approx(BUMPHUNTER[0.5], abs=3 * both_errors(BUMPHUNTER[0.5], 150))
+@cache
+def quick_power(procedure, position, trials=20_000):
+    """The power with one threshold for all trials, from refitted toys of the true background.
+
+    That is far faster than toys for each trial. Its error is about 0.01 at the default
+    size, nearly all from the threshold.
+    """
+    fit, test = PROCEDURES[procedure].values()
+    rng = np.random.default_rng(7)
+    test = Template(gaussian(position)) if test == "template" else test
+    trial = experiment((rng.poisson(MEAN), EDGES), fit, test)
+    null, signal = (
+        trial.score([rng.poisson(mean[:, None], (len(mean), trials)).astype(float)])[0]
+        for mean in (MEAN, MEAN + EVENTS[position] * shares(position))
+    )
+    power = np.mean(signal > np.quantile(null, 0.99))
+    print(procedure, position, power)
+    return power
+
+
+@pytest.mark.parametrize("position", EVENTS)
+def test_the_papers_rule_agrees_with_table_1(position):
+    """Within twice the paper's own error, as in 29.0 ± 5.2%, with nothing added for ours."""
+    paper = BUMPHUNTER[position]
+    assert quick_power("paper", position) == pytest.approx(
+        paper, abs=2 * binomial_error(paper, 300)
+    )
 
 
 @pytest.mark.parametrize(
     ("procedure", "least"), [("bump", BUMPHUNTER), ("scanned", SCANNED), ("targeted", TARGETED)]
 )
-def test_a_short_run_is_not_below_its_target(procedure, least):
-    """By more than three binomial errors."""
-    ours = fitted(procedure, 0.5, EVENTS[0.5], 100, budget=1000)
-    assert ours >= least[0.5] - 3 * binomial_error(least[0.5], 100)
+def test_a_quick_power_is_not_below_its_target(procedure, least):
+    """By more than 0.04, which is twice its error at this size."""
+    assert quick_power(procedure, 0.5, 6000) >= least[0.5] - 0.04
+
+
+def test_toys_for_each_trial_give_the_same_power():
+    """Within 2.5 of the combined errors, or 6.8%."""
+    expected = quick_power("paper", 0.5)
+    ours = fitted("paper", 0.5, EVENTS[0.5], 300, budget=1000)
+    assert ours == pytest.approx(
+        expected, abs=2.5 * math.hypot(binomial_error(expected, 300), 0.01)
+    )
 
 
 def sizes(*positions):

@@ -12,6 +12,8 @@ from bumphunt.toys.experiment import Experiment
 from bumphunt.toys.pvalue import count_exceeding
 
 TOYS = 47
+#: Toys that are not refitted move a scan's mean rank by about 5σ in this many.
+TRIALS_TO_SEE_A_REFIT = 600
 RICH = 5 * BANFF, BANFF_EDGES
 SHAPE = 0.7 * RICH[0], BANFF_EDGES
 STEEP = DIJET, DIJET_EDGES
@@ -22,11 +24,19 @@ def rank(trial, toys=TOYS):
 
 
 def require_uniform(ranks, conservative=False):
-    """The chance of a rank below 4, 12, 24 and 36 of 48, each to 3.5σ: one false alarm in 500."""
+    """The chance of a rank below 4, 12, 24 and 36 of 48, and the mean rank.
+
+    Each is held to 3.5σ: one false alarm in 400.
+    """
+    pulls = {
+        "mean": (TOYS / 2 - np.mean(ranks)) / stats.randint.std(0, TOYS + 1) * len(ranks) ** 0.5
+    }
     for cut in 4, 12, 24, 36:
         p = cut / (TOYS + 1)
-        pull = (np.mean(np.array(ranks) < cut) - p) / np.sqrt(p * (1 - p) / len(ranks))
-        print(f"below {p:.2f}: {pull:+.1f}σ")
+        share = np.mean(np.array(ranks) < cut)
+        pulls[f"below {p:.2f}"] = (share - p) / np.sqrt(p * (1 - p) / len(ranks))
+    for name, pull in pulls.items():
+        print(f"{name}: {pull:+.1f}σ")
         assert pull < 3.5
         assert conservative or pull > -3.5
 
@@ -62,13 +72,46 @@ WITH_TIES = {
 @pytest.mark.parametrize("trials", [200, pytest.param(3000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", [*CASES, *WITH_TIES])
 def test_the_global_p_is_uniform_under_h0(name, trials):
-    (mean, edges), background, test = (CASES | WITH_TIES)[name]
-    rng = np.random.default_rng(11)
-    ranks = [
+    if name == "fitted omitting a bump":
+        trials = max(trials, TRIALS_TO_SEE_A_REFIT)
+    ranks = ranks_under_h0(*(CASES | WITH_TIES)[name], trials)
+    require_uniform(ranks, conservative=name in WITH_TIES)
+
+
+def ranks_under_h0(truth, background, test, trials):
+    (mean, edges), rng = truth, np.random.default_rng(11)
+    return [
         rank(experiment((rng.poisson(mean), edges), background, test, seed))
         for seed in range(trials)
     ]
-    require_uniform(ranks, conservative=name in WITH_TIES)
+
+
+def require_toys_like_data(truth, background, test):
+    """Toys must have the t of numpy's spectra, each searched as data with a fit of its own.
+
+    The distributions are compared to about 0.05, with one false alarm in 10,000.
+    """
+    rng, edges = np.random.default_rng(15), truth[1]
+    trial = experiment((rng.poisson(truth[0]), edges), background, test)
+    spectra = rng.poisson(trial.channels[0].mean, (4000, len(edges) - 1)).astype(float)
+    t = trial.score([np.ascontiguousarray(spectra.T)])[0]
+    # A batch stands for so many searches only if it gives what they give.
+    alone = [experiment((each, edges), background, test).observed()[0, 0] for each in spectra[:5]]
+    assert t[:5] == pytest.approx(alone, abs=1e-4)
+    assert stats.ks_2samp(t, trial.run((0, 4000))[0]).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if isinstance(CASES[name][1], Fit)])
+def test_refitted_toys_are_distributed_as_searches_of_h0_are(name):
+    require_toys_like_data(*CASES[name])
+
+
+def test_both_checks_see_toys_that_are_not_refitted():
+    case = STEEP, Fit("dijet4", sqrt_s=13_000, refit=False), None
+    with pytest.raises(AssertionError):
+        require_uniform(ranks_under_h0(*case, TRIALS_TO_SEE_A_REFIT))
+    with pytest.raises(AssertionError):
+        require_toys_like_data(*case)
 
 
 @pytest.mark.parametrize(("rule", "proximity"), [("max", None), ("sum", np.inf), ("sum", None)])
