@@ -108,10 +108,10 @@ def test_slopes_are_those_of_the_function_near_the_datas_fit_and_far_from_it():
     model, theta = model_of("python"), np.array([[0, 0, 0], [1, -2, 1.5], [3, 5, 20]])
     curves = model._curves(model.model, model.rule.nodes, theta)
     assert model._interpolation.describes(curves).tolist() == [True, True, False]
-    mean, log_slopes = model.linearised(theta)
+    log_slopes = model.linearised(theta)[1]
     for a, step in enumerate(1e-5 * np.eye(3)):
         plain = np.log(model.means(theta + step) / model.means(theta - step)) / 2e-5
-        assert (abs(log_slopes[:, a] - plain) * np.sqrt(mean) < 1e-5).all()
+        np.testing.assert_allclose(log_slopes[:, a], plain, rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("events", [0, 20_000])

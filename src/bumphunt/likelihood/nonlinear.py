@@ -186,7 +186,8 @@ class NonlinearModel(ParametricModel):
         are several minima, and the two ways to fit would not always end in the same.
         """
         rng, mean = np.random.default_rng(0), self.expected(np.zeros(self.size))
-        spectra = 4.0 * rng.poisson(np.minimum(mean / 4, 1e18), (_PILOTS, len(mean))).T
+        quarters = rng.poisson(np.minimum(mean / 4, 1e18), (_PILOTS, len(mean)))
+        spectra = 4 * quarters.T.astype(np.float64)
         request = Request(np.arange(_PILOTS))
         pilots = self._fit_on_all_nodes(spectra, request)
         if np.isinf(pilots.loss).any():
