@@ -22,6 +22,7 @@ from bumphunt.io.resolving import (
 from bumphunt.parallel import Progress, Workers
 from bumphunt.results.result import Result
 from bumphunt.spectrum.histogram import HistogramLike, is_numpy_histogram
+from bumphunt.spectrum.origin import origin_of
 from bumphunt.spectrum.region import LimitsLike
 from bumphunt.spectrum.signals import SignalLike
 from bumphunt.statistics.combination import Combination
@@ -45,6 +46,7 @@ def search(
     contours: Sequence[Sequence[str]] = (),
     combine: str | None = None,
     proximity: float | None = None,
+    nested: bool = False,
     asimov: bool = False,
     seed: int | None = None,
     workers: Workers = None,
@@ -88,6 +90,10 @@ def search(
     proximity
         The sum is 0 unless the windows overlap or, if this is given, lie within this distance of
         each other. ``math.inf`` lifts the rule.
+    nested
+        Each spectrum's events are a subset of those of the next larger one, as under ever tighter
+        cuts. The toys then share events too. The selections of one `fill` need no such word. Both
+        are combined by ``"max"``.
     asimov
         The data are an expectation or a weighted simulation, and may be fractional. The result is
         then the expected one.
@@ -107,7 +113,16 @@ def search(
     chosen = read_test(test, signals)
     settings: dict[str, Any] = {"asimov": True} if asimov else {}
     if len(channels) > 1:
-        chosen = Combination(chosen, "sum" if combine is None else combine, proximity)
+        if combine is None:
+            selected = all(origin_of(channel.data).selection for channel in channels)
+            combine = "max" if nested or selected else "sum"
+        chosen = Combination(chosen, combine, proximity)
+        if nested and chosen.rule != "max":
+            raise InputError(
+                f"`nested` spectra share events, which `{chosen.rule}` would count twice. Give "
+                "`combine` max."
+            )
+        settings |= {"nested": True} if nested else {}
         gap = "any" if chosen.proximity == math.inf else chosen.proximity
         settings |= {"combine": chosen.rule, "proximity": gap}
         if signals and chosen.rule != "joint":
@@ -115,12 +130,13 @@ def search(
                 "A signal is fitted to several spectra at one position. Give `combine` joint, or "
                 "search each channel alone."
             )
-    elif (combine, proximity) != (None, None):
-        raise InputError("`combine` and `proximity` are for several spectra, and there is one.")
+    elif (combine, proximity) != (None, None) or nested:
+        given = "`nested` is" if nested else "`combine` and `proximity` are"
+        raise InputError(f"{given} for several spectra, and there is one.")
     journal, seed = open_checkpoint(checkpoint, seed)
-    result = Search(channels, chosen, as_toys(toys), seed, contours, bool(asimov), settings).run(
-        workers, progress, journal
-    )
+    result = Search(
+        channels, chosen, as_toys(toys), seed, contours, bool(asimov), bool(nested), settings
+    ).run(workers, progress, journal)
     show(result.warnings)
     return result
 
@@ -172,7 +188,7 @@ def _read(channel: Channel, index: int) -> Channel:
         background=read_background(channel.background),
         rebin=read_rebin(channel.rebin),
         signal=None if channel.signal is None else read_signal(channel.signal),
-        name=str(channel.name or f"channel {index + 1}"),
+        name=str(channel.name or origin_of(channel.data).selection or f"channel {index + 1}"),
     )
 
 

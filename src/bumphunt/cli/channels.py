@@ -26,24 +26,38 @@ _ONE_EACH = {
 
 def one_for_each_data(settings: Settings, inputs: Inputs, but: str = "") -> list[Settings]:
     """Deal the repeated options out among the spectra, `but` for one."""
-    data = settings.peek("data")
-    if len(data) == 1:
+    data, selections = settings.peek("data"), settings.peek("selection", [])
+    if selections and (len(data) > 1 or not inputs.is_ntuple(data[0], settings)):
+        raise InputError(
+            "`--selection` needs one DATA that is an ntuple or a table of events, with `--bins`. "
+            "Name several files by a pattern in quotes, as in 'run*.root:Events'."
+        )
+    count = len(selections or data)
+    if count == 1 and not selections:
         return [settings]
+    common = [but]
+    if selections:
+        settings.given.setdefault("name", [text.strip() or "all" for text in selections])
+        common.append("data")
+        # Simulated events go through each selection, as the data do.
+        if all(inputs.is_ntuple(source, settings) for source in settings.peek("background", [])):
+            common += ["background", "scale", "background_weight"]
     dealt = {
-        name: one_each(settings, name, len(data), "spectra", shared=shared)
+        name: one_each(settings, name, count, "spectra", shared=shared)
         for name, shared in _ONE_EACH.items()
-        if name != but and len(settings.peek(name, [])) > shared
+        if name not in common and len(settings.peek(name, [])) > shared
     }
     for name in dealt:
         del settings.given[name]
-    if "expr" in settings and "combine" not in settings:
+    if "expr" in settings and len(data) > 1 and not ("combine" in settings or "nested" in settings):
         inputs.warnings.append(
             f"Each of the {len(data)} sources is searched as a spectrum of its own. If they are "
             "files of one dataset, name them by a pattern in quotes, as in 'run*.root:Events'."
         )
-    layers = [
+    layers: list[dict[str, Any]] = [
         {name: [listed[i]] for name, listed in dealt.items() if listed[i] is not None}
-        for i in range(len(data))
+        | ({"selected": i} if selections else {})
+        for i in range(count)
     ]
     choice = {"fit": settings.peek("fit")} if "fit" in settings else {}
     return [Settings(layer | choice, settings.options, settings) for layer in layers]
@@ -52,6 +66,8 @@ def one_for_each_data(settings: Settings, inputs: Inputs, but: str = "") -> list
 def channels_of(layers: Sequence[Settings], inputs: Inputs) -> list[Channel]:
     """`Inputs.filled` must yet fill any ntuples in these."""
     if len(layers) == 1:
+        if "selected" in layers[0]:
+            layers[0].take("name")
         return [channel_of(layers[0], inputs, None)]
     channels = []
     for number, settings in enumerate(layers, start=1):

@@ -1,5 +1,7 @@
 """`bumphunt fill`."""
 
+from dataclasses import replace
+
 from bumphunt.cli import groups, values
 from bumphunt.cli.command import command
 from bumphunt.cli.options import Group, Option, Settings
@@ -9,7 +11,8 @@ _OUTPUT = Option(
     "output",
     values.place,
     "OUT.root[:NAME]",
-    "The TH1D to write, by default `data`. A file that exists keeps its other objects.",
+    "The TH1D to write, by default `data`; selections are NAME_1, NAME_2 and so on. A file that "
+    "exists keeps its other objects.",
     spellings=("-o", "--output"),
 )
 
@@ -17,7 +20,7 @@ _OUTPUT = Option(
 @command(
     "fill",
     "SOURCE...",
-    Group("Events", groups.EVENTS.options),
+    Group("Events", groups.EVENTS.plus(groups.SELECTION).options),
     groups.RUNNING.only("workers", "scheduler"),
     Group("Output", (_OUTPUT,)),
 )
@@ -34,21 +37,27 @@ def fill(settings: Settings, terminal: Terminal) -> None:
     from bumphunt.cli.cluster import workers_of
     from bumphunt.cli.inputs import Inputs
     from bumphunt.io.histograms import write_histogram
+    from bumphunt.io.sources import split
 
     target = str(settings.require("output"))
     with Inputs(terminal) as inputs:
         ntuple = inputs.ntuple(settings.take("source"), settings, settings.take("weight"))
-        path, name = _checked(target, settings)
+        ntuple = replace(ntuple, **settings.pick("selection"))
+        suffixes = [f"_{i + 1}" for i in range(len(ntuple.selection))] or [""]
+        path, name = split(target)
+        targets = [f"{path}:{name or 'data'}{end}" if end else target for end in suffixes]
+        places = [_checked(each, settings) for each in targets]
         with workers_of(settings, terminal) as workers:
-            histogram = inputs.filled(ntuple, workers)
-        counts = histogram.metadata["events"].items()
-        terminal.print(f"events     {', '.join(f'{count:,} {kind}' for kind, count in counts)}")
-        write_histogram(histogram, target)
-        edges = histogram.axes[0].edges
-        terminal.print(
-            f"histogram  {path}:{name}, {len(edges) - 1:,} bins from {edges[0]:.10g} to "
-            f"{edges[-1]:.10g}, sum {histogram.values().sum():.10g}"
-        )
+            histograms = inputs.all_filled(ntuple, workers)
+        for histogram, target, (path, name) in zip(histograms, targets, places, strict=True):
+            counts = histogram.metadata["events"].items()
+            terminal.print(f"events     {', '.join(f'{count:,} {kind}' for kind, count in counts)}")
+            write_histogram(histogram, target)
+            edges = histogram.axes[0].edges
+            terminal.print(
+                f"histogram  {path}:{name}, {len(edges) - 1:,} bins from {edges[0]:.10g} to "
+                f"{edges[-1]:.10g}, sum {histogram.values().sum():.10g}"
+            )
 
 
 def _checked(target: str, settings: Settings) -> tuple[str, str]:

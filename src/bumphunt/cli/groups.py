@@ -24,6 +24,12 @@ EVENTS = Group("Ntuples and lists of events", (
            needs="data that are an ntuple; a background takes `--background-weight`"),
 ))
 
+SELECTION = Option(
+    "selection", values.expression, "EXPR",
+    "A condition on top of --cut. Repeated, a spectrum for each, all filled in one pass.",
+    repeats=True, needs="one `data` that is an ntuple or a table of events",
+)
+
 SPECTRUM = Group("Spectrum", (
     Option("range", values.limits, "LOW:HIGH",
            "The part to search, in the axis's units; an end may be left out. By default the bins "
@@ -135,6 +141,8 @@ CHANNELS = Group("Several spectra", (
     Option("combine", values.word, "RULE",
            "The sum (the default) or the max of the statistics; or joint, for one position in all.",
            needs=_CHANNELS),
+    switch("nested", "Each spectrum's events are a subset of those of the next larger one, and the "
+           "toys share them too. They are combined by max.", needs=_CHANNELS),
     Option("proximity", values.distance, "DISTANCE",
            "The gap allowed between the windows of a sum, or any. By default they must overlap.",
            needs=_CHANNELS),

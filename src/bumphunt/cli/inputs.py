@@ -33,11 +33,14 @@ class Ntuple:
     expr: str | None = None
     cut: str | None = None
     weight: str | None = None
+    selection: Sequence[str] = ()
+    #: Which of those this histogram is of.
+    selected: int = 0
 
     def __post_init__(self) -> None:
         from bumphunt.expressions.parser import parse
 
-        for expression in self.expr, self.cut, self.weight:
+        for expression in self.expr, self.cut, self.weight, *self.selection:
             if expression and expression.strip():
                 parse(expression)
 
@@ -49,12 +52,15 @@ class Inputs:
         self.terminal = terminal
         self.warnings: list[str] = []
         self._copies = ExitStack()
+        #: The histograms of all selections, by what they were filled with.
+        self._selections: dict[str, list[Any]] = {}
 
     def is_ntuple(self, source: str, settings: Settings) -> bool:
         if not any(name in settings for name in ("bins", "expr", "cut")):
             return False
         path, name = sources.split(source)
-        expressions = " ".join(str(settings.peek(role, "")) for role in ("expr", "cut", "weight"))
+        roles = "expr", "cut", "weight", "selection"
+        expressions = " ".join(str(settings.peek(role, "")) for role in roles)
         found = format_of(path, name, expressions, to_fill=True)
         if found is event_columns.FORMAT:
             return True
@@ -72,7 +78,10 @@ class Inputs:
 
     def ntuple(self, given: Sequence[str], settings: Settings, weight: str | None) -> Ntuple:
         bins = axes.axis(settings.require("bins"))
-        return Ntuple([*map(str, given)], bins, weight=weight, **settings.pick("expr", "cut"))
+        options = settings.pick("expr", "cut")
+        if "selected" in settings:
+            options |= settings.pick("selection", "selected")
+        return Ntuple([*map(str, given)], bins, weight=weight, **options)
 
     def read(self, source: str, settings: Settings, density: float | None = None) -> Any:
         """Read a source that is no ntuple."""
@@ -100,17 +109,29 @@ class Inputs:
             return item._with(lambda part, _: self.filled(part, workers))
         if not isinstance(item, Ntuple):
             return item
+        if not item.selection:
+            return self.all_filled(item, workers)[0]
+        key = repr((item.sources, item.bins.edges.tolist(), item.expr, item.cut, item.weight))
+        if key not in self._selections:
+            self._selections[key] = self.all_filled(item, workers)
+        return self._selections[key][item.selected]
+
+    def all_filled(self, item: Ntuple, workers: Workers) -> list[Any]:
+        """A histogram for each selection, or the only one."""
         from bumphunt.io.ntuples.filling import fill
 
         # The workers of a cluster run in folders of their own.
         remote = not isinstance(workers, int | None)
         found = [relative_to(os.getcwd(), s) if remote else s for s in item.sources]  # noqa: PTH109
+        options = {name: getattr(item, name) for name in ("bins", "expr", "cut", "weight")}
+        options["selection"] = item.selection or None
         with self.terminal.progress("events") as progress:
-            options = {name: getattr(item, name) for name in ("bins", "expr", "cut", "weight")}
-            histogram = fill(found, **options, workers=workers, progress=progress)
-        described = histogram.metadata["source"].removeprefix(", ".join(found))
-        histogram.metadata["source"] = ", ".join(item.sources) + described
-        return self._noted(histogram)
+            filled = fill(found, **options, workers=workers, progress=progress)
+        histograms = filled if item.selection else [filled]
+        for histogram in histograms:
+            described = histogram.metadata["source"].removeprefix(", ".join(found))
+            histogram.metadata["source"] = ", ".join(item.sources) + described
+        return [self._noted(histogram) for histogram in histograms]
 
     def _noted(self, histogram: Any) -> Any:
         self.warnings += histogram.metadata["warnings"]

@@ -34,7 +34,8 @@ def run_search(settings: Settings, terminal: Terminal, channels: Sequence[Settin
             "signal": signals or None,
             "contours": settings.take("contours", _usual_contours(signals, settings)),
             **settings.pick("asimov"),
-            **settings.pick("seed", "checkpoint", *["combine", "proximity"] * (len(layers) > 1)),
+            **settings.pick("seed", "checkpoint"),
+            **(settings.pick("combine", "proximity", "nested") if len(layers) > 1 else {}),
         }
         figures = Figures(settings, inputs)
         waiting = channels_of(layers, inputs)

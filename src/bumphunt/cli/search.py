@@ -11,7 +11,7 @@ _ASIMOV = switch(
 
 GROUPS = (
     groups.SPECTRUM,
-    groups.EVENTS,
+    groups.EVENTS.plus(groups.SELECTION),
     groups.GIVEN,
     groups.FIT,
     groups.TEST.one_for_each_data("template").plus(_ASIMOV),

@@ -10,6 +10,7 @@ from bumphunt.background.hypothesis import Hypothesis
 from bumphunt.errors import BumpHuntError
 from bumphunt.inference.channel import Channel, set_up
 from bumphunt.inference.channel_record import ChannelRecord, describe_channel
+from bumphunt.inference.overlap import independence_warnings
 from bumphunt.spectrum.histogram import Spectrum
 from bumphunt.statistics.goodness import Chi2
 from bumphunt.toys.source import ToySource
@@ -22,6 +23,7 @@ _WHOLE = Chi2()
 class Backgrounds:
     hypotheses: list[Hypothesis]
     records: list[ChannelRecord]
+    about_overlap: list[str]
 
     @classmethod
     def of(cls, channels: Sequence[Channel], asimov: bool, opened: bool) -> "Backgrounds":
@@ -40,13 +42,14 @@ class Backgrounds:
                     raise
                 raise type(error)(f"In {given.name}: {error}") from error
             hypotheses.append(hypothesis)
-        return cls(hypotheses, records)
+        return cls(hypotheses, records, independence_warnings(channels, "limits"))
 
     @property
     def warnings(self) -> list[str]:
         if len(self.records) == 1:
             return self.records[0].warnings
-        return [f"In {each.name}: {warning}" for each in self.records for warning in each.warnings]
+        own = [f"In {each.name}: {warning}" for each in self.records for warning in each.warnings]
+        return self.about_overlap + own
 
 
 def _omitting_nothing(background: object) -> object:

@@ -79,7 +79,7 @@ def describe_channel(
         "range": region.edges[0][[0, -1]],
         **({"y_range": region.edges[1][[0, -1]]} if len(shape) > 1 else {}),
         "background": region.spread(hypothesis.mean, shape),
-        "h0": {"seed": source.seed, "uncertainty": described},
+        "h0": {"seed": source.seed, "uncertainty": described, **_slices(source)},
         "settings": {
             "background": background._settings(),
             **{name: getattr(channel, name) for name in ("range", "y_range", "rebin", "blind")},
@@ -115,3 +115,8 @@ def _names(terms: Sequence[Spectrum]) -> list[str]:
     if all(names) and len(set(names)) == len(names):
         return names
     return [f"Background {i + 1}" for i in range(len(names))]
+
+
+def _slices(source: ToySource) -> dict[str, Any]:
+    listed = [{"seed": each.seed, "mean": each.mean} for each in source.slices]
+    return {"slices": listed, "cells": source.cells} if listed else {}

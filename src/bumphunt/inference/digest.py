@@ -75,7 +75,8 @@ def background_options(background: Background) -> dict[str, Any]:
 
 def _null_hypothesis(h0: Mapping[str, Any]) -> dict[str, Any]:
     uncertainty = h0["uncertainty"] and {key: h0["uncertainty"][key] for key in _UNCERTAINTY}
-    return {"seed": h0["seed"], "uncertainty": uncertainty}
+    slices = {"slices": [each["seed"] for each in h0["slices"]]} if "slices" in h0 else {}
+    return {"seed": h0["seed"], "uncertainty": uncertainty, **slices}
 
 
 def _options(choice: Test | Background | Toys) -> dict[str, Any]:

@@ -13,16 +13,19 @@ from bumphunt.inference.channel import Channel, set_up
 from bumphunt.inference.channel_record import ChannelRecord, describe_channel
 from bumphunt.inference.digest import search_digest
 from bumphunt.inference.envelope_fit import fit_signal
+from bumphunt.inference.overlap import find_slices, independence_warnings
 from bumphunt.inference.recording import Recorder
 from bumphunt.inference.signal_fit import bump_of
 from bumphunt.likelihood.model import Request
 from bumphunt.likelihood.profile import Likelihood, Pull, Spectra
 from bumphunt.parallel import Progress, Workers
 from bumphunt.results.result import Result
+from bumphunt.spectrum.histogram import Spectrum
 from bumphunt.statistics.test import Finding, Test
 from bumphunt.toys.experiment import Experiment, channel_seed
 from bumphunt.toys.plain import Plain, Toys
 from bumphunt.toys.runner import Journal, Runner
+from bumphunt.toys.slices import Slices
 
 #: Takes a digest of everything on which the toys depend, and the scorer's `correction`.
 OpenJournal: TypeAlias = Callable[[str, str | None], AbstractContextManager[Journal]]
@@ -38,6 +41,7 @@ class Search:
     seed: int
     contours: Sequence[Sequence[str]] = ()
     asimov: bool = False
+    nested: bool = False
     #: Further settings that the result records.
     settings: dict[str, Any] = field(default_factory=dict)
 
@@ -64,7 +68,8 @@ class Search:
                 )
             spectra.append(data)
             hypotheses.append(hypothesis)
-        experiment = Experiment(self.test, hypotheses, self.seed)
+        slices, about_overlap = self._overlap(spectra, hypotheses)
+        experiment = Experiment(self.test, hypotheses, self.seed, slices)
         observed = experiment.observed()
         if not np.isfinite(observed).all():
             raise RunError(
@@ -86,6 +91,7 @@ class Search:
             record.entries["settings"] |= {"toys": self.toys._settings(), **self.settings}
             records.append(record)
         whole = self._with_signal(records, hypotheses, finding)
+        whole.warnings[:0] = about_overlap
 
         correction = experiment.scorer.correction
         described = [(c.background, r.entries) for c, r in zip(self.channels, records, strict=True)]
@@ -95,6 +101,17 @@ class Search:
         return Recorder(experiment, observed, run, _pulls(hypotheses), records).result(
             finding, whole
         )
+
+    def _overlap(
+        self, spectra: Sequence[Spectrum], hypotheses: Sequence[Hypothesis]
+    ) -> tuple[Slices | None, list[str]]:
+        """The slices in which the channels' toys are drawn, if they share events; and warnings."""
+        rule = self.settings.get("combine")
+        if rule == "max":
+            slices, warnings = find_slices(self.channels, spectra, hypotheses, self.nested)
+            if slices is not None:
+                return slices, warnings
+        return None, independence_warnings(self.channels, rule) if rule else []
 
     @contextmanager
     def _naming(self, channel: Channel) -> Iterator[None]:

@@ -251,7 +251,11 @@ class Result:
         inside = np.isfinite(bins.background)
         mean = bins.background[inside] * np.isfinite(bins.significance[inside])
         counts = np.zeros(inside.shape)
-        source = ToySource(mean, self._uncertainty, h0["seed"], self.seed)
+        slices = tuple(
+            ToySource(np.array(s["mean"]), None, s["seed"]) for s in h0.get("slices", ())
+        )
+        cells = np.array(h0["cells"]) if slices else None
+        source = ToySource(mean, self._uncertainty, h0["seed"], self.seed, slices, cells)
         counts[inside] = counts_of(source.sampler().draw(index, 1))[:, 0]
         return self._histogram(counts)
 

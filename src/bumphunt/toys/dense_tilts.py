@@ -130,6 +130,10 @@ class DenseTilts:
     def cost(self) -> float:
         return self.coefficients.size / 20_000 + len(self) / 200
 
+    def means(self, chosen: Ints) -> Floats:
+        factors = np.exp(self.coefficients[: self.cells, chosen])
+        return np.asarray(self.nuisances.nominal[:, None] * factors)
+
     def draw(self, seed: int, first: int, chosen: Ints) -> Floats:
         """A toy under each of these tilts: its counts, and then the rest of (n, μ, γ, |θ|)."""
         mean, rest = self.nuisances.nominal[:, None], []

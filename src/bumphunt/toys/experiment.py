@@ -11,6 +11,7 @@ from bumphunt.compiled.lanes import LANES
 from bumphunt.likelihood.estimator import Estimate
 from bumphunt.statistics.test import Finding, Scorer, Table, Test
 from bumphunt.toys.random import Stream, derive
+from bumphunt.toys.slices import Slices
 from bumphunt.toys.source import ToySource, counts_of
 
 
@@ -45,13 +46,21 @@ def channel_seed(seed: int, index: int) -> int:
 class Experiment:
     """A test of one or more channels, and their plain toys. It has a row for each statistic."""
 
-    def __init__(self, test: Test, channels: Sequence[Hypothesis], seed: int) -> None:
-        self.test, self.channels = test, channels
+    def __init__(
+        self, test: Test, channels: Sequence[Hypothesis], seed: int, slices: Slices | None = None
+    ) -> None:
+        self.test, self.channels, self.slices = test, channels, slices
         self.scorer: Scorer = test._bind([channel.estimator for channel in channels])
-        self.sources = [
-            ToySource(each.live_mean, each.estimator.uncertainty, channel_seed(seed, i), seed)
-            for i, each in enumerate(channels)
-        ]
+        if slices is None:
+            self.sources = [
+                ToySource(each.live_mean, each.estimator.uncertainty, channel_seed(seed, i), seed)
+                for i, each in enumerate(channels)
+            ]
+        else:
+            # The slice that most channels hold draws as a single spectrum would.
+            ranks = np.argsort(np.argsort(-slices.members.sum(axis=0), kind="stable"))
+            seeds = [channel_seed(seed, int(rank)) for rank in ranks]
+            self.sources = [slices.source(i, c.region.live, seeds) for i, c in enumerate(channels)]
         self.rows = len(list(self.scorer.tabulated()))
         self.cost = self.scorer.cost + sum(
             source.cost + channel.estimator.cost

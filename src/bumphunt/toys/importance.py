@@ -44,6 +44,9 @@ class TiltSet(Protocol):
     def batch(self) -> int:
         """The fewest toys to weigh at once."""
 
+    def means(self, chosen: Ints) -> Floats:
+        """Shape (cells, toys): the mean under each of these tilts, of a background that is sure."""
+
     def draw(self, seed: int, first: int, chosen: Ints) -> Floats:
         """A column for a toy under each of these tilts. Its counts come first."""
 
@@ -150,9 +153,12 @@ class Tilted:
         *picks, last = uniform(seed, Stream.TILT, first, (len(self.parts) + 1, count))
         ladder = np.cumsum(self.chances)
         rows = np.searchsorted(ladder, last * ladder[-1])
+        chosen = [part.choose(rows, own) for part, own in zip(self.parts, picks, strict=True)]
+        pairs = list(zip((part.tilts for part in self.parts), chosen, strict=True))
+        if slices := self.experiment.slices:
+            return slices.tilted(seed, first, [tilts.means(own) for tilts, own in pairs])
         return [
-            part.tilts.draw(channel_seed(seed, i), first, part.choose(rows, numbers))
-            for i, (part, numbers) in enumerate(zip(self.parts, picks, strict=True))
+            tilts.draw(channel_seed(seed, i), first, own) for i, (tilts, own) in enumerate(pairs)
         ]
 
     def _weigh(self, toys: Sequence[Floats]) -> Iterator[_Weighing]:

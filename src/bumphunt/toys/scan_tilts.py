@@ -59,13 +59,16 @@ class ScanTilts:
     def cost(self) -> float:
         return sum(tilts.cost for tilts in self.sets)
 
-    def draw(self, seed: int, first: int, chosen: Ints) -> Floats:
+    def means(self, chosen: Ints) -> Floats:
         means = np.repeat(self.mean[:, None], len(chosen), axis=1)
         for tilts, low, high in zip(self.sets, self.ends, self.ends[1:], strict=False):
             own = (low <= chosen) & (chosen < high)
             means[:, own] = tilts.mean[:, None] * np.exp(tilts.exponents(chosen[own] - low))
+        return means
+
+    def draw(self, seed: int, first: int, chosen: Ints) -> Floats:
         counts = counts_of(uniform_batch(seed, len(self.mean), first, len(chosen)))
-        invert(means, counts)
+        invert(self.means(chosen), counts)
         return counts
 
     def log_ratios(self, toys: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeAlias
 import boost_histogram as bh
 import numpy as np
 
-from bumphunt.arrays import Floats
+from bumphunt.arrays import Floats, Ints
 from bumphunt.likelihood.uncertain import Uncertainty
 from bumphunt.toys.random import Stream, derive, fill_uniform, gamma, uniform
 from bumphunt.toys.sampler import Tables, invert
@@ -21,10 +21,14 @@ class Sampler(Protocol):
     def draw(self, first: int, count: int) -> Batch: ...
 
 
+def _empty_batch(cells: int, count: int) -> Batch:
+    axes = (bh.axis.Integer(0, size, underflow=False, overflow=False) for size in (count, cells))
+    return bh.Histogram(*axes)
+
+
 def uniform_batch(seed: int, cells: int, first: int, count: int) -> Batch:
     """A batch that holds the toys' uniform numbers, for a sampler to turn into counts."""
-    axes = (bh.axis.Integer(0, size, underflow=False, overflow=False) for size in (count, cells))
-    batch: Batch = bh.Histogram(*axes)
+    batch = _empty_batch(cells, count)
     fill_uniform(seed, int(Stream.COUNTS), first, counts_of(batch))
     return batch
 
@@ -43,10 +47,15 @@ class ToySource:
     seed: int
     #: The same in all channels, for the uncertainties that they share by name.
     common_seed: int = 0
+    #: For a channel that shares events with others: the slices that it is the sum of, and where
+    #: its cells are among theirs.
+    slices: tuple["ToySource", ...] = ()
+    cells: Ints | None = None
 
     @property
     def cost(self) -> float:
-        return len(self.mean) / (200 if self.uncertainty is None else 20)
+        own = len(self.mean) / (200 if self.uncertainty is None else 20)
+        return own + sum(each.cost for each in self.slices)
 
     def mean_at(self, pulls: Floats, factors: Floats, scale: Floats) -> Floats:
         """Shape (cells, toys), from each toy's pulls, its cells' factors and its normalisation."""
@@ -62,6 +71,8 @@ class ToySource:
 
     def sampler(self) -> Sampler:
         """Made anew for each task: its tables are quicker to build than to send to a worker."""
+        if self.slices:
+            return _Summed(self, [each.sampler() for each in self.slices])
         return _Tabulated(self) if self.uncertainty is None else _Smeared(self, self.uncertainty)
 
 
@@ -72,6 +83,20 @@ class _Tabulated:
     def draw(self, first: int, count: int) -> Batch:
         batch = uniform_batch(self.source.seed, len(self.source.mean), first, count)
         self.tables.invert(counts_of(batch))
+        return batch
+
+
+@dataclass(frozen=True, eq=False)
+class _Summed:
+    source: ToySource
+    slices: list[Sampler]
+
+    def draw(self, first: int, count: int) -> Batch:
+        batch = _empty_batch(len(self.source.mean), count)
+        counts = counts_of(batch)
+        for each in self.slices:
+            counts += counts_of(each.draw(first, count))[self.source.cells]
+        counts[self.source.mean == 0] = 0
         return batch
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bumphunt.errors import InputError
 from bumphunt.expressions.functions import Array
-from bumphunt.io.ntuples.bin_sums import BinSums
+from bumphunt.io.ntuples.bin_sums import Sums
 from bumphunt.io.ntuples.entries import Program, Request
 from bumphunt.io.ntuples.inputs import Input, Opened, open_tree
 
@@ -100,7 +100,7 @@ class Task(NamedTuple):
     edges: Array
 
 
-def sum_chunks(task: Task) -> list[BinSums]:
+def sum_chunks(task: Task) -> list[Sums]:
     """The sums of each chunk. They are added in one place, so that the order is always the same."""
     # glibc gives the heap back to the system after each chunk, and the page faults of taking it
     # again cost a fifth of the time. It keeps twice the largest block that it has seen freed, up
@@ -112,11 +112,10 @@ def sum_chunks(task: Task) -> list[BinSums]:
             raise InputError(
                 f"`{task.reader.source.path}` was replaced during the fill. Run again."
             )
+        tree = f"{opened.uuid} {opened.name}"
         return [
-            BinSums.of(
-                program.entries(start, stop, task.first_entry + start), stop - start, task.edges
-            )
-            for start, stop in task.chunks
+            Sums.of(program.entries(*chunk, task.first_entry + chunk[0]), tree, chunk, task.edges)
+            for chunk in task.chunks
         ]
     finally:
         if task.reader.is_copy:

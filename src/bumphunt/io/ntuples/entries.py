@@ -1,6 +1,6 @@
 """The values and weights that an expression, a cut and a weight give for a chunk of events."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
@@ -13,6 +13,7 @@ from bumphunt.expressions.binding import Binder
 from bumphunt.expressions.columns import Column, offsets_of
 from bumphunt.expressions.evaluation import Evaluator
 from bumphunt.expressions.functions import Array, real
+from bumphunt.expressions.loops import Loop
 from bumphunt.expressions.steps import Step
 from bumphunt.expressions.syntax import Expression, Name
 from bumphunt.io.ntuples.callables import Returned, call, lazy_events
@@ -20,7 +21,8 @@ from bumphunt.io.ntuples.trees import Tree, reading
 
 Function: TypeAlias = Callable[[Any], Any]
 
-#: What was given as "cut", "expr" and "weight", in that order. Those not given are left out.
+#: What was given as "cut", "expr", "weight", "selection 1", "selection 2" and so on, in that order.
+#: Those not given are left out.
 Request: TypeAlias = dict[str, Expression | Function]
 
 CUT_WEIGHS = (
@@ -35,11 +37,11 @@ REPEATS = (
 
 
 class Entries(NamedTuple):
-    """What to fill. `passed` counts the events that give an entry."""
+    """What to fill. `loop` says which event, and which element of it, gave each entry."""
 
     values: Array
     weights: Array | None
-    passed: int
+    loop: Loop
     warnings: tuple[str, ...]
 
 
@@ -81,15 +83,18 @@ class Program:
             boundaries = tree.boundaries(list(binder.branches if known else tree.numeric()))
         return cls(tree, roles, tuple(binder.branches), boundaries, tuple(warnings))
 
-    def entries(self, start: int, stop: int, first_entry: int) -> Entries:
-        """Read and evaluate a chunk, whose first event is number `first_entry` of all files."""
+    def entries(self, start: int, stop: int, first_entry: int) -> list[Entries]:
+        """Read a chunk, whose first event is number `first_entry` of all files.
+
+        It gives the entries of each selection; without any, all that passed the cut.
+        """
         evaluator = Evaluator(stop - start, first_entry)
         columns = self.tree.read(self.branches, start, stop)
         for name, column in zip(self.branches, columns, strict=True):
             evaluator.add(name, column)
         events = cache(lambda: lazy_events(self.tree, start, stop))
         bound: dict[str, Step] = {}
-        exists: list[Step] = []
+        exists: dict[str, Step] = {}
         for role, given in self.roles.items():
             if isinstance(given, Step):
                 bound[role] = given
@@ -107,9 +112,18 @@ class Program:
                 # With no cut or weight to line up with, a function may drop events itself.
                 evaluator = Evaluator(len(returned.present))
                 kept = np.ones(evaluator.events, dtype=bool)
-            bound[role], valid = _supplied(evaluator, role, returned, kept)
-            exists.append(valid)
-        return _entries(evaluator, bound, exists, self.tree.weight)
+            bound[role], exists[role] = _supplied(evaluator, role, returned, kept)
+        # Each goes by itself, or an event that lacks an element for one would be lost to all.
+        common = {role: step for role, step in bound.items() if role not in selections(bound)}
+        each = [common | {role: bound[role]} for role in selections(bound)] or [common]
+        return [
+            _entries(evaluator, own, [exists[r] for r in own if r in exists], self.tree.weight)
+            for own in each
+        ]
+
+
+def selections(roles: Iterable[str]) -> list[str]:
+    return [role for role in roles if role.startswith("selection")]
 
 
 def _passing(evaluator: Evaluator, cut: Step | None) -> Array:
@@ -149,6 +163,9 @@ def _entries(
         if np.any(cut != 1):
             factors.append(cut)
             warnings.append(CUT_WEIGHS)
+    for role in selections(bound):
+        rows = np.flatnonzero(evaluator.values(bound[role], loop))
+        loop, factors = loop.at(rows), [each.take(rows) for each in factors]
     if "weight" in bound:
         factors.append(evaluator.values(bound["weight"], loop))
     if tree_weight != 1:
@@ -156,7 +173,6 @@ def _entries(
     values = real(evaluator.values(bound["expr"], loop))
     with np.errstate(all="ignore"):
         weights = np.prod(factors, axis=0, dtype=np.float64) if factors else None
-    passed = loop.events()
-    if passed < len(loop) and not bound["expr"].varies:
+    if not bound["expr"].varies and loop.events() < len(loop):
         warnings.append(REPEATS)
-    return Entries(values, weights, passed, (*evaluator.warnings, *warnings))
+    return Entries(values, weights, loop, (*evaluator.warnings, *warnings))

@@ -4,27 +4,30 @@ from __future__ import annotations
 
 import os
 import pickle
-from collections.abc import Iterable
+import uuid
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from bumphunt.errors import InputError
 from bumphunt.expressions.functions import Array
+from bumphunt.expressions.loops import Loop
 from bumphunt.expressions.parser import parse
 from bumphunt.expressions.syntax import Expression
 from bumphunt.io.axes import axis
 from bumphunt.io.files import is_pipe, keeping_copies
-from bumphunt.io.ntuples.bin_sums import BinSums
+from bumphunt.io.ntuples.bin_sums import BinSums, Sums
 from bumphunt.io.ntuples.chunks import Reader, Survey, Task, sum_chunks, survey
-from bumphunt.io.ntuples.entries import Entries, Function, Request
+from bumphunt.io.ntuples.entries import Entries, Function, Request, selections
 from bumphunt.io.ntuples.inputs import inputs_of, listed
 from bumphunt.io.sources import Source, is_url, thresholds_of
 from bumphunt.parallel import Progress, Workers, in_order
 from bumphunt.spectrum.histogram import BinsLike
+from bumphunt.spectrum.origin import Origin
 
 if TYPE_CHECKING:
     import hist
@@ -37,7 +40,34 @@ _CHUNKS_ELSEWHERE = 10
 
 _WARNINGS_SHOWN = 20
 
+#: Each is a bit of a slice's key.
+_MOST_SELECTIONS = 60
 
+
+@overload
+def fill(
+    sources: Source | Iterable[Source],
+    expr: str | Function | None = None,
+    *,
+    bins: BinsLike,
+    cut: str | Function | None = None,
+    weight: str | Function | None = None,
+    selection: None = None,
+    workers: Workers = None,
+    progress: Progress | None = None,
+) -> hist.Hist[Any]: ...
+@overload
+def fill(
+    sources: Source | Iterable[Source],
+    expr: str | Function | None = None,
+    *,
+    bins: BinsLike,
+    cut: str | Function | None = None,
+    weight: str | Function | None = None,
+    selection: Sequence[str | Function],
+    workers: Workers = None,
+    progress: Progress | None = None,
+) -> list[hist.Hist[Any]]: ...
 @keeping_copies()
 def fill(
     sources: Source | Iterable[Source],
@@ -46,9 +76,10 @@ def fill(
     bins: BinsLike,
     cut: str | Function | None = None,
     weight: str | Function | None = None,
+    selection: Sequence[str | Function] | None = None,
     workers: Workers = None,
     progress: Progress | None = None,
-) -> hist.Hist[Any]:
+) -> hist.Hist[Any] | list[hist.Hist[Any]]:
     """Fill a histogram from the events of TTrees, TNtuples, RNTuples, or CSV or Parquet tables.
 
     Only the branches that are needed are read, a chunk at a time.
@@ -72,6 +103,9 @@ def fill(
         events that pass it.
     weight
         The weight of an event, or of each entry. The histogram then keeps its variances.
+    selection
+        A list of conditions. Each gives a histogram of its own, on top of `cut`, and all are filled
+        in one pass. A search of them knows which events they share.
     workers
         A number of threads, or a `concurrent.futures.Executor`. The default is a thread for each
         usable core. The result is the same to the last bit for any workers.
@@ -81,6 +115,7 @@ def fill(
     Returns
     -------
     hist.Hist
+        Or, with `selection`, a list of them.
         Its ``metadata`` has the ``"source"``, a list of ``"warnings"``, and under ``"events"``
         how many were ``"read"`` and ``"passed"``, and how many entries were ``"underflow"``,
         ``"overflow"`` or ``"nan"``. Where events give several entries, ``"entries"`` counts them.
@@ -90,7 +125,8 @@ def fill(
     >>> fill("run*.root:Events", "mass(Jet[0], Jet[1])", bins="49:1100:6000",
     ...      cut="y_star(Jet[0], Jet[1]) < 0.6")  # doctest: +SKIP
     """
-    request = _request({"cut": cut, "expr": expr, "weight": weight}, workers)
+    roles = {"cut": cut, "expr": expr, "weight": weight, **_selections(selection)}
+    request = _request(roles, workers)
     binning = axis(bins)
     edges = thresholds_of(binning)
     given = listed(sources)
@@ -104,7 +140,9 @@ def fill(
         looks = [(reader, number < _OPEN_FILES) for number, reader in enumerate(readers)]
         surveys = dict(zip(readers, list(in_order(survey, looks, workers)), strict=True))
         surveys, warnings = _distinct(surveys)
-        total = _read(_tasks(surveys, edges, workers), edges, workers, progress)
+        nothing = Entries(np.empty(0), None, Loop.once(np.empty(0)), ())
+        total = Sums.of([nothing] * max(1, len(selections(request))), "", (0, 0), edges)
+        total = _read(_tasks(surveys, edges, workers), total, workers, progress)
 
     named = list(dict.fromkeys(found.branch for found in surveys.values() if found.branch))
     if expr is not None and named and named != [expr]:
@@ -113,7 +151,27 @@ def fill(
         binning.label = _spelt(request["expr"]) if expr is not None else ", ".join(named)
     described = [", ".join(os.fspath(source) for source in given)]
     described += [f"{r} {_spelt(request[r])}" for r in ("expr", "cut", "weight") if r in request]
-    return _histogram(binning, total, "weight" in request, "; ".join(described), warnings)
+    texts, token = [_spelt(request[role]) for role in selections(request)], uuid.uuid4().hex
+    histograms = []
+    for i, (sums, text) in enumerate(zip(total.spectra, texts or [""], strict=True)):
+        source = "; ".join([*described, f"selection {text}"] if text else described)
+        histograms.append(_histogram(binning, sums, "weight" in request, source, warnings))
+        origin = Origin(frozenset(sums.sample), text, i, token, binning.edges, total.slices)
+        origin.attach(histograms[-1])
+    return histograms[0] if selection is None else histograms
+
+
+def _selections(given: Sequence[str | Function] | None) -> dict[str, object]:
+    if given is None:
+        return {}
+    if not isinstance(given, list | tuple) or not 0 < len(given) <= _MOST_SELECTIONS:
+        raise InputError(
+            f"`selection` is a list of 1 to {_MOST_SELECTIONS} conditions, as in "
+            "['score > 0.5', 'score > 0.9']."
+        )
+    # As an empty cut is no cut, an empty selection takes all.
+    listed = ["1" if isinstance(each, str) and not each.strip() else each for each in given]
+    return {f"selection {i}": "1" if s is None else s for i, s in enumerate(listed, start=1)}
 
 
 def _request(roles: dict[str, object], workers: Workers) -> Request:
@@ -191,10 +249,9 @@ def _tasks(surveys: dict[Reader, Survey], edges: Array, workers: Workers) -> lis
     return tasks
 
 
-def _read(tasks: list[Task], edges: Array, workers: Workers, progress: Progress | None) -> BinSums:
+def _read(tasks: list[Task], total: Sums, workers: Workers, progress: Progress | None) -> Sums:
     events = sum(stop - start for task in tasks for start, stop in task.chunks)
     last_tasks = {task.reader: task for task in tasks}
-    total = BinSums.of(Entries(np.empty(0), None, 0, ()), 0, edges)
     if progress is not None:
         progress(0, events)
     with closing(in_order(sum_chunks, tasks, workers)) as outcomes:
@@ -203,7 +260,7 @@ def _read(tasks: list[Task], edges: Array, workers: Workers, progress: Progress 
             if task is last_tasks[task.reader]:
                 task.reader.close()
             if progress is not None:
-                progress(total.counts["read"], events)
+                progress(total.spectra[0].counts["read"], events)
     return total
 
 
