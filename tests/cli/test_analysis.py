@@ -185,6 +185,12 @@ def test_format_1_with_a_joint_template(stored):
     assert found["statistic"] > 3
 
 
+def test_format_1_with_selections(stored):
+    found = stored("analysis_v1_selections.toml")
+    assert [len(part["h0"]["slices"]) for part in found["channels"]] == [2, 1]
+    assert found["window"]["low"] <= 2000 < found["window"]["high"]
+
+
 def test_format_1_in_two_dimensions(stored):
     flat, edges = np.full((8, 8), 25.0), np.arange(9.0)
     data = flat.copy()

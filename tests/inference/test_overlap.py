@@ -95,7 +95,7 @@ def test_the_global_p_is_that_of_spectra_cut_from_one_sample_and_below_the_indep
     [
         (GIVEN, 54, 100_000),
         pytest.param(FITTED, 65, 1_000_000, marks=pytest.mark.slow),
-        pytest.param(Fit("smooth"), 65, 100_000, marks=pytest.mark.slow),
+        pytest.param(Fit("smooth"), 90, 100_000, marks=pytest.mark.slow),
     ],
 )
 def test_importance_sampling_agrees_with_plain_toys(background, events, toys):

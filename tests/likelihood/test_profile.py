@@ -99,11 +99,22 @@ def test_channels_share_an_uncertainty_by_its_name_as_in_pyhf(names):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("toys", [2000, pytest.param(100_000, marks=pytest.mark.slow)])
-def test_for_one_hypothesis_the_local_p_is_the_global_one(kind, toys):
-    """Near 2σ, to 4 standard errors of the toys and 0.03σ for the asymptotic formula."""
-    given, test = Given((MEAN, EDGES), **KINDS[kind]), Template(SPELT)
-    result = search((MEAN + 52 * SHAPE, EDGES), given, test=test, toys=toys, asimov=True)
+@pytest.mark.parametrize(
+    ("toys", "scale"), [(2000, 1), pytest.param(100_000, 25, marks=pytest.mark.slow)]
+)
+def test_for_one_hypothesis_the_local_p_is_the_global_one(kind, toys, scale):
+    """Near 2σ, to 4 standard errors of the toys and 0.03σ for the asymptotic formula.
+
+    That formula ignores the skewness of counts and of Gamma factors. With 100 events in a bin and
+    errors of 6% it is off by up to 0.08σ, so the precise test has more events and smaller errors.
+    """
+    mean, root, options = scale * MEAN, scale**0.5, dict(KINDS[kind])
+    if "bin_errors" in options:
+        options["bin_errors"] = 0.06 * root * MEAN, EDGES
+    if "shifts" in options:
+        options["shifts"] = [((root * UP, EDGES), (root * DOWN, EDGES))]
+    given, test = Given((mean, EDGES), **options), Template(SPELT)
+    result = search((mean + 52 * root * SHAPE, EDGES), given, test=test, toys=toys, asimov=True)
     local, found = result.local.significance, result.global_
     print(f"{kind}: {local:.3f} local, {found.significance:.3f} global")
     error = found.p * found.relative_error / stats.norm.pdf(found.significance)
