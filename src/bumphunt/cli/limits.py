@@ -49,6 +49,12 @@ _LIMITS = Group("Limits", (
 #: A search's command line may be reused as it is.
 _OMIT = replace(groups.FIT["omit"], help="Has no effect: every bin is fitted with the signal.")
 
+#: The luminosity on a figure is that of the cross-sections.
+FIGURES = groups.FIGURES.only(
+    *("experiment", "label", "energy", "text", "x_label", "y_label", "unit"),
+    *("log_x", "log_y", "x_limits", "y_limits"),
+)
+
 GROUPS = (
     groups.SPECTRUM.plus(groups.CHANNELS["name"]),
     groups.EVENTS,
@@ -57,7 +63,8 @@ GROUPS = (
     SIGNAL,
     _LIMITS,
     groups.RUNNING,
-    groups.OUTPUT.only("output", "json"),
+    groups.OUTPUT,
+    FIGURES,
 )
 
 

@@ -1,4 +1,4 @@
-"""A search's result file and figures: checked before the run, and written after it."""
+"""The result file and the figures: checked before the run, and written after it."""
 
 from collections.abc import Sequence
 from dataclasses import fields
@@ -7,9 +7,11 @@ from pathlib import Path
 from bumphunt.cli.choices import one_each
 from bumphunt.cli.inputs import Inputs
 from bumphunt.cli.options import Settings
+from bumphunt.cli.terminal import Terminal
 from bumphunt.errors import InputError
 from bumphunt.inference.channel import Channel, lay_out
 from bumphunt.io.outputs import located, require_writable, write_folder, writing
+from bumphunt.results.limits import Limits
 from bumphunt.results.result import Result
 from bumphunt.spectrum.signals import Signal
 
@@ -83,7 +85,7 @@ class Figures:
 
         overlays_on([lay_out(c)[1].region.edges for c in channels], as_overlays(self.signals))
 
-    def draw(self, result: Result) -> dict[str, bytes]:
+    def draw(self, result: Result | Limits) -> dict[str, bytes]:
         if self.folder is None:
             return {}
         from bumphunt.plot.rendering import render
@@ -94,8 +96,21 @@ class Figures:
         """Figures of an earlier run are removed, or they would pass for this one's."""
         if self.folder is None:
             return
-        from bumphunt.plot.rendering import is_figure_name
+        from bumphunt.plot.rendering import outdated
 
         with writing(self.folder):
             there = [path.name for path in located(self.folder).glob("*")]
-        write_folder(self.folder, drawn, stale=filter(is_figure_name, there))
+        write_folder(self.folder, drawn, stale=outdated(there, drawn))
+
+
+def write_outputs(
+    result: Result | Limits, settings: Settings, figures: Figures, terminal: Terminal
+) -> None:
+    """The file and the figures of a result that has been printed."""
+    terminal.kept = "The result is printed, but not written."
+    drawn = figures.draw(result)
+    if (path := settings.take("output")) is not None:
+        pictures = {n.removesuffix(".png"): png for n, png in drawn.items() if n.endswith(".png")}
+        result.write(path, figures=pictures)
+        terminal.kept = f"The result is in {path}, and `bumphunt plot` draws its figures."
+    figures.write(drawn)

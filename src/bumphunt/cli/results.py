@@ -1,8 +1,8 @@
 """`bumphunt plot` and `bumphunt export`, which start from a result file."""
 
-from bumphunt.cli import groups, values
+from bumphunt.cli import groups, limits, values
 from bumphunt.cli.command import command
-from bumphunt.cli.options import Group, Option, Settings
+from bumphunt.cli.options import Group, Option, Settings, by_name
 from bumphunt.cli.terminal import Terminal
 
 _EXPORT = (
@@ -25,7 +25,7 @@ _EXPORT = (
 
 @command("plot", "RESULT", groups.OUTPUT.only("plots"), groups.FIGURES)
 def plot(settings: Settings, terminal: Terminal) -> None:
-    """Draw the figures of a result file again.
+    """Draw the figures of a search or of limits again, from their file.
 
     \b
       bumphunt plot result.root --plots plots --experiment CMS --lumi 138
@@ -33,11 +33,17 @@ def plot(settings: Settings, terminal: Terminal) -> None:
     from bumphunt.cli.inputs import Inputs, files_read
     from bumphunt.cli.outputs import Figures, check_outputs
     from bumphunt.io.results import load
-    from bumphunt.results.result import Result
+    from bumphunt.results.limits import Limits
 
     settings.require("plots")
     result = load(str(settings.take("result")))
-    assert isinstance(result, Result)
+    if isinstance(result, Limits):
+        idle = groups.FIGURES.without("lumi", *by_name([limits.FIGURES])).options
+        terminal.warn(
+            f"`{option.spelling}` has no effect on the figures of limits."
+            for option in idle
+            if option.name in settings
+        )
     with Inputs(terminal) as inputs:
         figures = Figures(settings, inputs)
         check_outputs(settings, files_read(settings), "plots")

@@ -9,7 +9,7 @@ from bumphunt.cli.channels import channels_of, one_for_each_data
 from bumphunt.cli.cluster import workers_of
 from bumphunt.cli.inputs import Inputs, files_read
 from bumphunt.cli.options import Settings
-from bumphunt.cli.outputs import check_outputs, kept_on_interruption
+from bumphunt.cli.outputs import Figures, check_outputs, kept_on_interruption, write_outputs
 from bumphunt.cli.terminal import Terminal
 from bumphunt.errors import InputError, RunError
 from bumphunt.exclusion.resonance import Resonance
@@ -37,10 +37,13 @@ def run_limits(
         options |= _Signals(layers, inputs).options(settings, signals)
         if any(layer.peek("omit", "none") != "none" for layer in layers):
             terminal.warn(["`--omit` has no effect on limits, which fit every bin."])
+        figures = Figures(settings, inputs)
         waiting = channels_of(layers, inputs)
         for layer in (*layers, settings):
             terminal.warn(layer.refuse_unused())
-        check_outputs(settings, files_read(settings, *layers, *signals), "checkpoint", "output")
+        check_outputs(
+            settings, files_read(settings, *layers, *signals), "checkpoint", "output", "plots"
+        )
 
         with workers_of(settings, terminal) as workers:
             filled = [
@@ -54,7 +57,7 @@ def run_limits(
             terminal.kept = kept_on_interruption(settings)
             with terminal.compiling(), terminal.progress("toys") as progress:
                 result = limits(filled, **options, workers=workers, progress=progress)
-        _deliver(result, settings, terminal)
+        _deliver(result, settings, figures, terminal)
     if failed := sum(point.failed is not None for point in result.points):
         raise RunError(
             f"{failed} of the {len(result.points)} masses {'have' if failed > 1 else 'has'} no "
@@ -62,14 +65,12 @@ def run_limits(
         )
 
 
-def _deliver(result: Limits, settings: Settings, terminal: Terminal) -> None:
+def _deliver(result: Limits, settings: Settings, figures: Figures, terminal: Terminal) -> None:
     if settings.take("json"):
         terminal.print_json(result.to_dict())
     else:
         terminal.print(as_text(result.to_dict()))
-    terminal.kept = "The limits are printed, but not written."
-    if (path := settings.take("output")) is not None:
-        result.write(path)
+    write_outputs(result, settings, figures, terminal)
 
 
 class _Signals:

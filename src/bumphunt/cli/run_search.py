@@ -9,7 +9,7 @@ from bumphunt.cli.choices import test_of, toys_of
 from bumphunt.cli.cluster import workers_of
 from bumphunt.cli.inputs import Inputs, files_read
 from bumphunt.cli.options import Settings
-from bumphunt.cli.outputs import Figures, check_outputs, kept_on_interruption
+from bumphunt.cli.outputs import Figures, check_outputs, kept_on_interruption, write_outputs
 from bumphunt.cli.terminal import Terminal
 from bumphunt.errors import RunError
 from bumphunt.results.result import Result
@@ -78,10 +78,4 @@ def _deliver(result: Result, settings: Settings, figures: Figures, terminal: Ter
         terminal.print_json(result.to_dict())
     else:
         terminal.print(as_text(result._summary(), warnings=False))
-    terminal.kept = "The result is printed, but not written."
-    drawn = figures.draw(result)
-    if (path := settings.take("output")) is not None:
-        pictures = {n.removesuffix(".png"): png for n, png in drawn.items() if n.endswith(".png")}
-        result.write(path, figures=pictures)
-        terminal.kept = f"The result is in {path}, and `bumphunt plot` draws its figures."
-    figures.write(drawn)
+    write_outputs(result, settings, figures, terminal)

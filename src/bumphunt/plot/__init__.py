@@ -1,6 +1,6 @@
 """Figures of a search. Each function draws on the caller's axes or makes a figure."""
 
-from bumphunt.plot.figures import contours, local_p, spectrum, statistic, windows
+from bumphunt.plot.figures import contours, limits, local_p, spectrum, statistic, windows
 from bumphunt.plot.studies import banff, inject, locate, power, spurious
 from bumphunt.plot.style import Style
 
@@ -9,6 +9,7 @@ __all__ = [
     "banff",
     "contours",
     "inject",
+    "limits",
     "local_p",
     "locate",
     "power",

@@ -1,4 +1,4 @@
-"""The figures of a search, as users ask for them."""
+"""The figures of a search and of limits, as users ask for them."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,11 +7,13 @@ from matplotlib.figure import Figure
 
 from bumphunt.errors import InputError
 from bumphunt.plot.bins import as_overlays
+from bumphunt.plot.exclusion import limits_figure, local_p_of_limits
 from bumphunt.plot.likelihood import contours_figure
 from bumphunt.plot.null import statistic_figure
 from bumphunt.plot.panels import spectrum_figure
 from bumphunt.plot.scans import local_p_figure, windows_figure
 from bumphunt.plot.style import Style, as_style
+from bumphunt.results.limits import Limits
 from bumphunt.results.result import Result
 from bumphunt.spectrum.signals import SignalLike
 
@@ -54,11 +56,15 @@ def windows(result: Result, *, style: Style | None = None, ax: Axes | None = Non
     return windows_figure(_checked(result), as_style(style), ax)
 
 
-def local_p(result: Result, *, style: Style | None = None, ax: Axes | None = None) -> Figure:
-    """The local p of a scanned `Template` against its position. The y coordinate is log10 p.
+def local_p(
+    result: Result | Limits, *, style: Style | None = None, ax: Axes | None = None
+) -> Figure:
+    """The local p against mass, of a scanned `Template` or of `Limits`. Its y is log10 p.
 
     A template with `events` also has the curve that is expected of such a signal.
     """
+    if isinstance(result, Limits):
+        return local_p_of_limits(result, as_style(style), ax)
     return local_p_figure(_checked(result), as_style(style), ax)
 
 
@@ -81,7 +87,29 @@ def contours(
     return contours_figure(_checked(result), as_style(style), parameters, ax)
 
 
+def limits(
+    result: Limits, *, style: Style | None = None, ax: Axes | None = None, signal: str | None = None
+) -> Figure:
+    """The observed and expected limits against mass, with their bands and any theories.
+
+    A mass that failed is a gap. Several signals are compared without their bands.
+
+    Parameters
+    ----------
+    signal
+        The name of one of several signals, to draw it alone with its bands.
+    """
+    if not isinstance(result, Limits):
+        raise InputError(
+            "This figure is drawn from what `bumphunt.limits` returns, not from a "
+            f"{type(result).__name__}. `bumphunt.load` reads limits from a file."
+        )
+    return limits_figure(result, as_style(style), signal, ax)
+
+
 def _checked(result: object) -> Result:
+    if isinstance(result, Limits):
+        raise InputError("This is a figure of a search. Limits have `plot.limits` and `local_p`.")
     if not isinstance(result, Result):
         raise InputError(
             f"A figure is drawn from a Result, not a {type(result).__name__}. `bumphunt.search` "

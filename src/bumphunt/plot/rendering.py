@@ -1,18 +1,21 @@
 """Every figure that a result has, as the contents of files."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from bumphunt.plot.bins import as_overlays, bins_of
 from bumphunt.plot.canvas import encode
+from bumphunt.plot.exclusion import limits_figure, local_p_of_limits
 from bumphunt.plot.likelihood import contours_figure, contours_of
 from bumphunt.plot.null import has_statistic, statistic_figure
 from bumphunt.plot.panels import spectrum_figure
 from bumphunt.plot.scans import has_local_p, has_windows, local_p_figure, windows_figure
 from bumphunt.plot.style import Style, as_style
+from bumphunt.results.limit_curves import curves_of
+from bumphunt.results.limits import Limits
 from bumphunt.results.result import Result
 from bumphunt.spectrum.signals import Signal
 
@@ -20,22 +23,43 @@ from bumphunt.spectrum.signals import Signal
 _NAME = re.compile(
     r"((member|channel)[1-9][0-9]*_)*(spectrum|statistic|windows|local_p|contours)\.(pdf|png)"
 )
+_NAME_OF_LIMITS = re.compile(r"((signal[1-9][0-9]*_)?limits|limits_local_p)\.(pdf|png)")
 
 
 def render(
-    result: Result, style: Style | None, *, overlay: Mapping[str, Any] | None = None
+    result: Result | Limits, style: Style | None, *, overlay: Mapping[str, Any] | None = None
 ) -> dict[str, bytes]:
     """Each figure as "name.pdf" and "name.png". No display is needed, and no window opens."""
+    if isinstance(result, Limits):
+        figures = _figures_of_limits(result, as_style(style))
+    else:
+        figures = _figures(result, as_style(style), as_overlays(overlay), "")
     return {
         f"{name}.{kind}": encode(figure, kind)
-        for name, figure in _figures(result, as_style(style), as_overlays(overlay), "")
+        for name, figure in figures
         for kind in ("pdf", "png")
     }
 
 
 def is_figure_name(filename: str) -> bool:
     """Whether `render` can give this name, for any result."""
-    return _NAME.fullmatch(filename) is not None
+    return any(names.fullmatch(filename) for names in (_NAME, _NAME_OF_LIMITS))
+
+
+def outdated(there: Iterable[str], drawn: Mapping[str, bytes]) -> list[str]:
+    """The files that would pass for figures of this run. A search and its limits share a folder."""
+    names = _NAME_OF_LIMITS if "limits.pdf" in drawn else _NAME
+    return [name for name in there if names.fullmatch(name)]
+
+
+def _figures_of_limits(limits: Limits, style: Style) -> Iterator[tuple[str, Figure]]:
+    curves = curves_of(limits)
+    yield "limits", limits_figure(limits, style, shown=False)
+    if len(curves) > 1:
+        for i, curve in enumerate(curves, 1):
+            yield f"signal{i}_limits", limits_figure(limits, style, curve.signal, shown=False)
+    if not curves[0].expected_only:
+        yield "limits_local_p", local_p_of_limits(limits, style, shown=False)
 
 
 def _figures(

@@ -17,7 +17,7 @@ from bumphunt.plot.marks import draw_marks
 from bumphunt.plot.points import draw_points, with_errors
 from bumphunt.plot.scales import Quantity, limited, number_ticks, styled_mass_axis
 from bumphunt.plot.style import Style, are_positive, listed
-from bumphunt.plot.text import number
+from bumphunt.plot.text import number, typeset
 from bumphunt.results.result import Result
 
 #: The counts are logarithmic if the background falls by more than this factor, from a bin that
@@ -37,7 +37,8 @@ def draw_spectrum(
     points, log_y = with_errors(bins.counts) / divisors, _is_logarithmic(bins, divisors, style)
     heights = _heights(bins, divisors, points, style)
     _count_axis(ax, bins, divisors, points, heights, log_y, style)
-    ax.set_ylabel(_count_label(bins, quantity, style))
+    title = style.y_label
+    ax.set_ylabel(_count_label(bins, quantity, style) if title is None else typeset(title))
 
     # Of the collaborations, CMS alone gives an empty bin its bar on a logarithmic axis.
     shown = bins.counts > 0 if log_y and style.experiment != "CMS" else bins.counts >= 0

@@ -38,14 +38,16 @@ class Style:
         Whether the spectrum's axis and its counts are logarithmic. None chooses from the data.
     per_unit
         Divide the counts by the bins' widths.
+    y_label
+        The title of the axis of the spectrum's counts, or of the limits.
     text
         A line of free text, such as the selection; or a list of lines.
     panel
         What lies below the spectrum: ``"significance"``, ``"ratio"``, ``"difference"``, ``"pull"``
         or ``"none"``.
     x_limits, y_limits, panel_limits
-        (low, high) of the spectrum's axis, of its counts and of the panel below. An end that is
-        None is chosen from the data.
+        (low, high) of the spectrum's axis, of its counts or the limits, and of the panel below. An
+        end that is None is chosen from the data.
     background_label
         What the legend calls the background; for a sum, a list with a name for each term.
     show
@@ -66,6 +68,7 @@ class Style:
     log_y: bool | None = None
     per_unit: bool = False
     _: KW_ONLY
+    y_label: str | None = None
     text: Sequence[str] = ()
     panel: str = "significance"
     x_limits: Limits = (None, None)
@@ -82,7 +85,7 @@ class Style:
         own["panel"] = one_of("panel", self.panel, PANELS)
         for name in ("lumi", "energy"):
             own[name] = _positive(name, own[name])
-        for name in ("label", "x_label", "unit"):
+        for name in ("label", "x_label", "y_label", "unit"):
             if not isinstance(own[name], str | None):
                 raise InputError(f"`{name}` must be text, not {own[name]!r}.")
         for name in ("log_x", "log_y", "per_unit"):
