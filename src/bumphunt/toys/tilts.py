@@ -83,29 +83,29 @@ class Tilts:
     def log_ratios(self, toys: Floats) -> Floats:
         """Shape (toys, tilts): ln of each tilt's likelihood over that of `mean`."""
         residuals = np.ascontiguousarray(toys.T) - self.mean
-        sums = self._inside(residuals) * self.alpha
-        for direction, beta in zip(self.basis.T, self.beta, strict=True):
-            along = residuals * direction
-            sums += along.sum(axis=1, keepdims=True) * beta
-            if self.hollow.any():
-                sums -= self._inside(along) * (beta * self.hollow)
+        sums = _inside(residuals, self.shape, self.corners) * self.alpha
+        sums += (residuals @ self.basis) @ self.beta
+        if len(hollow := np.flatnonzero(self.hollow)):
+            corners, smooth = self.corners[:, hollow], np.zeros((len(residuals), len(hollow)))
+            for direction, beta in zip(self.basis.T, self.beta[:, hollow], strict=True):
+                smooth += _inside(residuals * direction, self.shape, corners) * beta
+            sums[:, hollow] -= smooth
         sums -= self.divergences
         return sums
 
-    def _inside(self, cells: Floats) -> Floats:
-        """The sum over each tilt's window. Residuals are small, so cumulative sums will do."""
-        nx, ny = self.shape
-        table = np.zeros((len(cells), nx + 1, ny + 1))
-        table[:, 1:, 1:] = cells.reshape(-1, nx, ny).cumsum(axis=1).cumsum(axis=2)
-        flat = table.reshape(len(cells), -1)
-        x_low, x_high, y_low, y_high = self.corners
 
-        def up_to(y: Ints) -> Floats:
-            return np.asarray(
-                flat.take(x_high * (ny + 1) + y, 1) - flat.take(x_low * (ny + 1) + y, 1)
-            )
+def _inside(cells: Floats, shape: tuple[int, int], corners: Ints) -> Floats:
+    """The sum over each window. Residuals are small, so cumulative sums will do."""
+    nx, ny = shape
+    table = np.zeros((len(cells), nx + 1, ny + 1))
+    table[:, 1:, 1:] = cells.reshape(-1, nx, ny).cumsum(axis=1).cumsum(axis=2)
+    flat = table.reshape(len(cells), -1)
+    x_low, x_high, y_low, y_high = corners
 
-        return up_to(y_high) - up_to(y_low) if ny > 1 else up_to(y_high)
+    def up_to(y: Ints) -> Floats:
+        return np.asarray(flat.take(x_high * (ny + 1) + y, 1) - flat.take(x_low * (ny + 1) + y, 1))
+
+    return up_to(y_high) - up_to(y_low) if ny > 1 else up_to(y_high)
 
 
 def _divergences(tilts: Tilts, mean: Floats, inside: Floats) -> Floats:
