@@ -2,14 +2,16 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
-from bumphunt import BumpHunter, Channel, Fit, Given, Template
+from bumphunt import Auto, BumpHunter, Channel, Fit, Given, Template
 from bumphunt.inference.channel import set_up
 from bumphunt.statistics.combination import Combination
 from bumphunt.statistics.hypertest import as_test
 from bumphunt.toys.experiment import Experiment
 from bumphunt.toys.mixtures import tilted
 from bumphunt.toys.pvalue import counted, weighted
+from bumphunt.toys.runner import Runner
 
 
 def falling(events, slope, bins, bend=0.0):
@@ -53,6 +55,7 @@ SHARES = Template(["gaussian:sigma=0.06,events=3", "gaussian:sigma=0.1,events=1"
 LINE, CHOICE = Fit("exponential"), Fit("exponential,exppoly2,exppoly3")
 TWO = [(RICH, RICH), (COARSE, Given(COARSE, normalize=True))]
 MIXED = [(RICH, LINE), (COARSE, Given(COARSE, norm_error=0.05))]
+EACH = [(RICH, Fit("exppoly2", omit="each")), (COARSE, Fit("exponential", omit="each"))]
 FOUR = [*TWO, (SPARSE, SPARSE), (RICH, LINE)]
 SHARED = [
     (each, Given(each, shifts={"slope": slope(each)}, norm_error={"lumi": 0.04}))
@@ -66,10 +69,14 @@ COMBINATIONS = {
     "template, normalised": (SCANNED, [(RICH, Given(RICH, normalize=True))]),
     "template, fitted": (SCANNED, [(RICH, Fit("exppoly2"))]),
     "template, fitted, sparse": (SCANNED, [(SPARSE, LINE)]),
-    "template, nonlinear": (HELD, [(BENT, Fit("p0*exp(-p1*m^p2)"))]),
+    "template, nonlinear": (HELD, [(BENT, Fit("modexp", sqrt_s=13))]),
     "template, sliding": (SCANNED, [(BENT, Fit("exponential", sliding=5))]),
     "template, choice": (SCANNED, [(BENT, CHOICE)]),
-    **{f"template, {name}": (SCANNED, [(RICH, each)]) for name, each in UNCERTAIN.items()},
+    "template, envelope": (SCANNED, [(BENT, Fit("exponential,exppoly2", select="envelope"))]),
+    "template, smooth": (HELD, [(BENT, Fit("smooth"))]),
+    "template, bin errors": (SCANNED, [(RICH, UNCERTAIN["bin errors"])]),
+    "template, norm error": (SCANNED, [(RICH, UNCERTAIN["norm error"])]),
+    "template, all errors": (HELD, [(RICH, UNCERTAIN["normalised, all errors"])]),
     **{f"scan, {name}": (BumpHunter(), [(RICH, each)]) for name, each in UNCERTAIN.items()},
     "scan, uncertain, both signs": (BOTH, [(SPARSE, ROUGH)]),
     "scan, uncertain, outside": (
@@ -90,6 +97,8 @@ COMBINATIONS = {
     "sum, near, both signs": (Combination(BOTH, proximity=0.1), TWO),
     "sum, anywhere, four": (Combination(NARROW, proximity=np.inf), FOUR),
     "sum, template": (Combination(SCANNED), TWO),
+    "sum, each": (Combination(NARROW), EACH),
+    "joint, each": (Combination(NARROW, "joint"), EACH),
     "joint": (Combination(NARROW, "joint"), MIXED),
     "joint, both signs, four": (Combination(BOTH, "joint"), FOUR),
     "joint, shared": (Combination(NARROW, "joint"), SHARED),
@@ -118,3 +127,26 @@ def test_importance_sampling_agrees_with_plain_toys(name):
     plain, (deep, _) = counted(t, toys), weighted(t, *tilted(trial, t).run((0, 3000)))
     assert deep.relative_error < 0.15
     assert abs(deep.p - plain.p) < 4 * np.hypot(deep.error, plain.error)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", COMBINATIONS)
+def test_importance_sampling_agrees_with_a_million_toys_and_its_error_covers(name):
+    """At p = 1e-3 and 1e-4, with 4 seeds of the whole adaptive procedure at each.
+
+    Their mean is within 3.5σ of the plain toys, and their scatter is no more than their errors
+    claim (χ² below the 1e-4 quantile). Over all combinations that fails by chance 5% of the time.
+    """
+    toys = Runner(None).extend("plain", made(name), 1_000_000)[-1]
+    for exceeding in 1000, 100:
+        t = np.partition(toys, -exceeding)[-exceeding]
+        plain, auto = counted(t, toys), Auto(precision=0.1, budget=5000)
+        runs = [
+            auto._sample("deep", tilted(made(name, s), t), Runner(None))[0] for s in range(2, 6)
+        ]
+        p, error = np.array([(run.p, run.error) for run in runs]).T
+        chi2 = (((p - p.mean()) / error) ** 2).sum()
+        print(f"{name}: t {t:.6f}, plain {plain.p:.4g} ± {plain.error:.3g}, ", end="")
+        print(f"sampled {p.mean():.4g}, each ± {error.mean():.3g}, χ² {chi2:.2f} for 3")
+        assert abs(p.mean() - plain.p) < 3.5 * np.hypot(plain.error, error.mean() / 2)
+        assert stats.chi2.sf(chi2, 3) > 1e-4
