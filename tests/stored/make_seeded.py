@@ -4,7 +4,7 @@ import json
 from contextlib import suppress
 
 import numpy as np
-from seeded_cases import CASES, CORRECTED, FOLDER, RESUMED, run
+from seeded_cases import CASES, CORRECTED, DEEPENED, FOLDER, RESUMED, run
 from specimens import seeded_output
 
 KEPT = FOLDER / "kept_toys.json"
@@ -32,7 +32,7 @@ def main():
             text = json.dumps(output, default=np.ndarray.tolist, separators=(",", ":"))
             path.write_text(text + "\n")
     kept = json.loads(KEPT.read_text()) if KEPT.exists() else {}
-    for name, case in ({name: CASES[name] for name in RESUMED} | CORRECTED).items():
+    for name, case in ({name: CASES[name] for name in RESUMED} | CORRECTED | DEEPENED).items():
         if not (path := FOLDER / f"{name}.checkpoint").exists():
             kept[name] = write_checkpoint(case, path)
     KEPT.write_text(json.dumps(kept, indent=2) + "\n")

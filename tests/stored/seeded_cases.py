@@ -205,6 +205,7 @@ TOYS = {
     "auto": search(MODEST, SMOOTH, toys="auto"),
     "auto_uncertain": search(MODEST, UNCERTAIN, toys=Auto(precision=0.1, budget=20_000)),
     "auto_channels": channels(combine="max", toys=Auto(precision=0.1, budget=20_000)),
+    "auto_many_rounds": search(MODEST, UNCERTAIN, toys=Auto(precision=0.0024)),
     "importance": search(CLEAR, SMOOTH, toys=Auto(precision=0.1, budget=20_000)),
     "importance_huge": search(HUGE, SMOOTH, toys=ROUGH),
     "importance_normalize": search(CLEAR, Given(SMOOTH, normalize=True), toys=ROUGH),
@@ -243,6 +244,12 @@ CORRECTED = {
     "corrected_nonlinear_template": search(
         WIDE, dijet("modexp"), test=Template(SCANNED), toys=1500
     ),
+}
+#: Searches that gave only a bound when their checkpoints were written. The statistic is the same.
+DEEPENED = {
+    "deepened_template": search(
+        HUGE, SMOOTH, test=Template(SCANNED), toys=Auto(precision=0.25, budget=9000)
+    )
 }
 
 

@@ -5,7 +5,7 @@ import math
 import shutil
 
 import pytest
-from stored.seeded_cases import CASES, CORRECTED, FOLDER, RESUMED, run
+from stored.seeded_cases import CASES, CORRECTED, DEEPENED, FOLDER, RESUMED, run
 from stored.specimens import seeded_output
 
 from bumphunt import InputError
@@ -59,6 +59,15 @@ def test_a_checkpoint_from_before_a_correction_is_kept_and_the_correction_named(
     with pytest.raises(InputError, match="correction: a template now profiles"):
         run(CORRECTED[name], checkpoint=checkpoint)
     assert checkpoint.read_bytes() == stored.read_bytes()
+
+
+@pytest.mark.parametrize("name", DEEPENED)
+def test_a_checkpoint_of_what_was_a_bound_resumes_into_importance_sampling(name, tmp_path):
+    checkpoint, seen = shutil.copy(FOLDER / f"{name}.checkpoint", tmp_path), []
+    result = run(DEEPENED[name], checkpoint=checkpoint, progress=lambda done, _: seen.append(done))
+    assert (result.global_.method, result.global_.bound) == ("importance", False)
+    assert result.global_ == run(DEEPENED[name]).global_
+    assert min(seen) > json.loads((FOLDER / "kept_toys.json").read_text())[name]
 
 
 def test_another_seed_is_noticed():

@@ -129,7 +129,7 @@ def test_auto_stays_with_plain_toys_while_enough_exceed():
     ("background", "test", "reason"),
     [
         (Fit("exponential", omit="paper"), None, "fits that extrapolate"),
-        (Fit("exponential", sliding=15), None, "not been shown to be sound"),
+        (Fit("exponential", sliding=15), None, "no tilts for a scan"),
         (SPARSE, "logl", "this test has none"),
         (SPARSE, ["bump", "tail"], "combination"),
     ],

@@ -1,8 +1,11 @@
 """Importance sampling of templates, uncertain backgrounds, choices of functions and channels."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import stats
+from twins import DIJET, DIJET_EDGES, search
 
 from bumphunt import Auto, BumpHunter, Channel, Fit, Given, Template
 from bumphunt.inference.channel import set_up
@@ -69,7 +72,10 @@ COMBINATIONS = {
     "template, normalised": (SCANNED, [(RICH, Given(RICH, normalize=True))]),
     "template, fitted": (SCANNED, [(RICH, Fit("exppoly2"))]),
     "template, fitted, sparse": (SCANNED, [(SPARSE, LINE)]),
-    "template, nonlinear": (HELD, [(BENT, Fit("modexp", sqrt_s=13))]),
+    "template, nonlinear": (
+        Template("gaussian:mean=3000,sigma=150"),
+        [((DIJET, DIJET_EDGES), Fit("modexp", sqrt_s=13_000))],
+    ),
     "template, sliding": (SCANNED, [(BENT, Fit("exponential", sliding=5))]),
     "template, choice": (SCANNED, [(BENT, CHOICE)]),
     "template, envelope": (SCANNED, [(BENT, Fit("exponential,exppoly2", select="envelope"))]),
@@ -109,7 +115,10 @@ COMBINATIONS = {
 
 
 def made(name, seed=1):
-    test, channels = COMBINATIONS[name]
+    return experiment_of(*COMBINATIONS[name], seed)
+
+
+def experiment_of(test, channels, seed=1):
     test = as_test(test)
     hypotheses = [
         set_up(Channel((np.round(mean), *edges), background), test, seed)[1]
@@ -118,14 +127,23 @@ def made(name, seed=1):
     return Experiment(test, hypotheses, seed)
 
 
-@pytest.mark.parametrize("name", ["template, held", "scan, norm error", "max", "sum", "joint"])
+QUICK = [
+    *("template, fitted", "template, choice", "template, all errors", "scan, bin errors"),
+    *("scan, one-sided variation", "scan, choice", "max, shared", "sum", "joint, shared"),
+    *("sum, near, both signs", "joint, both signs, four", "joint, template, shares"),
+]
+
+
+@pytest.mark.parametrize("name", QUICK)
 def test_importance_sampling_agrees_with_plain_toys(name):
-    """At p = 1e-2, to 4σ of about 9% together."""
+    """At p = 0.02, to 4σ of about 9% together. The slow test below has all, and goes deeper."""
     trial = made(name)
-    toys = trial.run((0, 20_000))[-1]
+    toys = trial.run((0, 10_000))[-1]
     t = np.sort(toys)[-200]
-    plain, (deep, _) = counted(t, toys), weighted(t, *tilted(trial, t).run((0, 3000)))
-    assert deep.relative_error < 0.15
+    job = tilted(trial, t)
+    job = job.adapted(job.run((0, 1000))[1])
+    plain, (deep, _) = counted(t, toys), weighted(t, *job.run((0, 4000)))
+    assert deep.relative_error < 0.08
     assert abs(deep.p - plain.p) < 4 * np.hypot(deep.error, plain.error)
 
 
@@ -150,3 +168,75 @@ def test_importance_sampling_agrees_with_a_million_toys_and_its_error_covers(nam
         print(f"sampled {p.mean():.4g}, each ± {error.mean():.3g}, χ² {chi2:.2f} for 3")
         assert abs(p.mean() - plain.p) < 3.5 * np.hypot(plain.error, error.mean() / 2)
         assert stats.chi2.sf(chi2, 3) > 1e-4
+
+
+def one_bin(count):
+    return [count], [0, 1]
+
+
+def assert_exact(result, p):
+    """To 4σ."""
+    found = result.global_
+    assert (found.method, found.bound) == ("importance", False)
+    assert found.relative_error <= 0.05
+    assert found.log_p == pytest.approx(np.log(p), abs=4 * found.relative_error)
+
+
+DEEP = {"test": BumpHunter(widths=1), "toys": Auto(budget=30_000)}
+
+
+@pytest.mark.parametrize("seen", [250, 600])
+def test_an_uncertain_bin_has_the_tail_of_the_negative_binomial(seen):
+    result = search(one_bin(seen), Given(one_bin(100.0), norm_error=0.1), **DEEP)
+    assert_exact(result, stats.nbinom.sf(seen - 1, 100, 0.5))
+
+
+@pytest.mark.parametrize("rule", ["max", "sum"])
+def test_two_bins_in_two_channels_have_the_p_of_the_sum_over_all_counts(rule):
+    means, seen = (30.0, 200.0), (70, 290)
+    channels = [Channel(one_bin(n), one_bin(b)) for n, b in zip(seen, means, strict=True)]
+    result = search(channels, combine=rule, **DEEP)
+    counts = np.arange(600)
+    t = [np.where(counts > b, -stats.poisson.logsf(counts - 1, b).clip(-600), 0) for b in means]
+    first, second = t[0][:, None], t[1]
+    each = np.maximum(first, second) if rule == "max" else (first + second) * (first * second > 0)
+    chances = np.outer(*(stats.poisson.pmf(counts, b) for b in means))
+    assert_exact(result, chances[each >= each[seen] - 1e-9].sum())
+
+
+def test_a_template_at_one_place_has_its_local_p_on_an_uncertain_background():
+    """With millions of events the ratio's asymptotic law holds even at 8σ."""
+    mean, edges = falling(1e8, 2, 16)
+    errors = np.sqrt(mean), edges
+    bump = 2.5e4 * np.diff(stats.norm.cdf(edges, 1.5, 0.06))
+    background = Given((mean, edges), bin_errors=errors, norm_error=1e-3)
+    data = np.round(mean + 2.2 * bump), edges
+    result = search(data, background, test=HELD, toys=Auto(budget=10_000))
+    assert 6 < result.local.significance < 10
+    assert_exact(result, result.local.p)
+
+
+def test_a_job_gives_the_same_toys_in_a_worker_and_in_pieces():
+    job = tilted(made("joint, shared"), 20.0)
+    whole = job.run((0, 2 * job.block))
+    second = pickle.loads(pickle.dumps(job)).run((job.block, 2 * job.block))
+    assert np.isfinite(second[1]).any()
+    np.testing.assert_array_equal(whole[:, job.block :], second)
+
+
+WIDE = falling(1e6, 2, 400)
+
+
+@pytest.mark.parametrize(
+    ("test", "channels", "reason"),
+    [
+        (Combination(NARROW), SHARED, "these share an uncertainty"),
+        (Combination(NARROW, "joint"), SHARED * 4, "more than 6 channels"),
+        (Combination(as_test("chi2")), TWO, "this test has none"),
+        (BumpHunter(preset="paper"), [(RICH, UNCERTAIN["shift"])], "vetoed by the sidebands"),
+        (BumpHunter(), [(WIDE, Given(WIDE, norm_error=0.1))], "too many windows"),
+        (Combination(NARROW, "max"), [(RICH, Fit("exponential", omit="paper"))] * 2, "extrapolate"),
+    ],
+)
+def test_where_the_tilts_would_miss_something_the_reason_is_given(test, channels, reason):
+    assert reason in tilted(experiment_of(test, channels), 20.0)

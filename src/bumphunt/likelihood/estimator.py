@@ -92,7 +92,7 @@ class Estimator(ABC):
 
     def response(self) -> Response | str:
         """The response, or why importance sampling cannot be trusted with this background."""
-        return "it has not been shown to be sound for this background"
+        return "it has no tilts for a scan on this background; a template or `--omit each` has"
 
     def candidates(self) -> "list[Estimator]":
         """The same with each of its model's candidates in the place of the model."""
