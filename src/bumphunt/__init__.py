@@ -24,7 +24,14 @@ if _TYPE_CHECKING:
     from bumphunt.io.results import load
     from bumphunt.likelihood.parameters import Parameter
     from bumphunt.results.limits import LimitPoint, Limits
-    from bumphunt.results.reports import FitReport, LocalP, Nuisance, SignalReport, Window
+    from bumphunt.results.reports import (
+        Absorption,
+        FitReport,
+        LocalP,
+        Nuisance,
+        SignalReport,
+        Window,
+    )
     from bumphunt.results.result import Result
     from bumphunt.results.tables import BinTable, Contour, LocalPCurve, ToyDistribution, WindowTable
     from bumphunt.spectrum.signals import Signal
@@ -64,7 +71,7 @@ _HOMES = {
     "io.results": ["load"],
     "likelihood.parameters": ["Parameter"],
     "results.limits": ["LimitPoint", "Limits"],
-    "results.reports": ["FitReport", "LocalP", "Nuisance", "SignalReport", "Window"],
+    "results.reports": ["Absorption", "FitReport", "LocalP", "Nuisance", "SignalReport", "Window"],
     "results.result": ["Result"],
     "results.tables": ["BinTable", "Contour", "LocalPCurve", "ToyDistribution", "WindowTable"],
     "spectrum.signals": ["Signal"],
@@ -86,6 +93,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Absorption",
     "Auto",
     "Banff",
     "BinTable",

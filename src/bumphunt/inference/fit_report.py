@@ -7,6 +7,7 @@ from bumphunt.background.envelope import Envelope
 from bumphunt.background.hypothesis import Hypothesis
 from bumphunt.background.selection import Selection
 from bumphunt.errors import RunError
+from bumphunt.inference.absorption import absorption
 from bumphunt.likelihood.minuit import minimise
 from bumphunt.likelihood.model import ParametricModel, Request, loss
 from bumphunt.likelihood.parameters import NamedMinimum, Parameter, unsettled
@@ -53,7 +54,7 @@ def report_fit(
     if p < POOR:
         advice = (
             "Unless a signal is the cause, the significance measures the function's failure. Try "
-            "more parameters or another range."
+            "the smooth background (`--fit smooth`), more parameters or another range."
         )
         if isinstance(function, RidgeModel):
             advice = (
@@ -80,6 +81,7 @@ def report_fit(
         selection=model.table(batch, request) if isinstance(model, Selection | Envelope) else (),
         steps=tuple(hypothesis.steps),
         rule=hypothesis.rule,
+        absorbed=absorption(hypothesis, request),
     )
     return report, warnings
 

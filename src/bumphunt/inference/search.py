@@ -12,6 +12,7 @@ from bumphunt.errors import BumpHuntError, InputError, RunError
 from bumphunt.inference.channel import Channel, set_up
 from bumphunt.inference.channel_record import ChannelRecord, describe_channel
 from bumphunt.inference.digest import search_digest
+from bumphunt.inference.doubts import doubts_of_fit, wild_toys
 from bumphunt.inference.envelope_fit import fit_signal
 from bumphunt.inference.overlap import find_slices, independence_warnings
 from bumphunt.inference.recording import Recorder
@@ -23,7 +24,7 @@ from bumphunt.results.result import Result
 from bumphunt.spectrum.histogram import Spectrum
 from bumphunt.statistics.test import Finding, Test
 from bumphunt.toys.experiment import Experiment, channel_seed
-from bumphunt.toys.plain import Plain, Toys
+from bumphunt.toys.plain import Plain, ToyRun, Toys
 from bumphunt.toys.runner import Journal, Runner
 from bumphunt.toys.slices import Slices
 
@@ -98,6 +99,7 @@ class Search:
         digest = search_digest(self.test, self.toys, observed[:, 0], described, bool(correction))
         with open_journal(digest, correction) if open_journal else nullcontext() as journal:
             run = self.toys._judge(experiment, observed, Runner(workers, progress, journal))
+        self._add_doubts(experiment, finding, run, records, whole)
         return Recorder(experiment, observed, run, _pulls(hypotheses), records).result(
             finding, whole
         )
@@ -112,6 +114,24 @@ class Search:
             if slices is not None:
                 return slices, warnings
         return None, independence_warnings(self.channels, rule) if rule else []
+
+    def _add_doubts(
+        self,
+        experiment: Experiment,
+        finding: Finding,
+        run: ToyRun | None,
+        records: Sequence[ChannelRecord],
+        whole: ChannelRecord,
+    ) -> None:
+        p, scan = run.estimate.p if run else None, self.test._omission_scan()
+        for i, (record, hypothesis) in enumerate(zip(records, experiment.channels, strict=True)):
+            own = (finding.parts[i] if len(records) > 1 else finding).leaves()
+            doubts = doubts_of_fit(hypothesis, own, scan, p)
+            record.warnings += doubts
+            if record is not whole:
+                whole.warnings += [f"In {record.name}: {doubt}" for doubt in doubts]
+        if run and any(hypothesis.request for hypothesis in experiment.channels):
+            whole.warnings += wild_toys(experiment, finding, run)
 
     @contextmanager
     def _naming(self, channel: Channel) -> Iterator[None]:

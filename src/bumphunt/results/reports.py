@@ -29,6 +29,22 @@ class LocalP:
 
 
 @dataclass(frozen=True)
+class Absorption:
+    """The share of a small Gaussian signal, within ±1.4σ, that a fit of every bin would take.
+
+    `shares` has a row for each of the `widths`, with an entry for each of the `positions`. A width
+    is σ, as a fraction of the position if `relative`, and otherwise in the axis's units. Up to the
+    width `widest`, at most half is absorbed at the median position; it is 0 if none is so narrow.
+    """
+
+    positions: tuple[float, ...]
+    widths: tuple[float, ...]
+    relative: bool
+    shares: tuple[tuple[float, ...], ...]
+    widest: float
+
+
+@dataclass(frozen=True)
 class FitReport:
     """The background fit.
 
@@ -36,6 +52,7 @@ class FitReport:
     has no single set of `parameters`, and its `ndf` is the effective one. `selection` is the table
     behind a choice of function, and `steps` are those of ATLAS's omission. `rule` is the omission
     rule that took effect, which is `none` where the test has no window to leave out.
+    `absorbed` tells which signals the fit would hide; results of the first release lack it.
     """
 
     model: str
@@ -49,6 +66,7 @@ class FitReport:
     selection: tuple[Candidate, ...] = ()
     steps: tuple[Step, ...] = ()
     rule: str | None = None
+    absorbed: Absorption | None = None
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,15 @@ from bumphunt.background.selection import Candidate
 from bumphunt.errors import InputError, whole_number
 from bumphunt.likelihood.parameters import Parameter
 from bumphunt.likelihood.uncertain import Uncertainty
-from bumphunt.results.reports import FitReport, LocalP, Nuisance, SearchNotes, SignalReport, Window
+from bumphunt.results.reports import (
+    Absorption,
+    FitReport,
+    LocalP,
+    Nuisance,
+    SearchNotes,
+    SignalReport,
+    Window,
+)
 from bumphunt.results.summary import Summary, as_html, as_text
 from bumphunt.results.tables import BinTable, Contour, LocalPCurve, ToyDistribution, WindowTable
 from bumphunt.toys.plain import Decision
@@ -161,6 +169,7 @@ class Result:
             omitted=_pair(fit["omitted"]),
             selection=tuple(_view(Candidate, row) for row in fit["selection"]),
             steps=tuple(_view(Step, step, omitted=_pair(step["omitted"])) for step in fit["steps"]),
+            absorbed=fit.get("absorbed") and _absorption(fit["absorbed"]),
         )
 
     @property
@@ -325,6 +334,11 @@ def _read_only(values: ArrayLike) -> Floats:
     view = np.asarray(values, dtype=float).view()
     view.flags.writeable = False
     return view
+
+
+def _absorption(stored: Mapping[str, Any]) -> Absorption:
+    axes = {name: tuple(stored[name]) for name in ("positions", "widths")}
+    return _view(Absorption, stored, **axes, shares=tuple(map(tuple, stored["shares"])))
 
 
 def _parameters(listed: Mapping[str, Any]) -> dict[str, Parameter]:

@@ -12,8 +12,16 @@ import numpy as np
 from bumphunt.arrays import Floats
 from bumphunt.errors import visible
 from bumphunt.likelihood.parameters import Parameter
-from bumphunt.results.reports import FitReport, LocalP, Nuisance, SearchNotes, SignalReport, Window
-from bumphunt.results.tables import BinTable
+from bumphunt.results.reports import (
+    Absorption,
+    FitReport,
+    LocalP,
+    Nuisance,
+    SearchNotes,
+    SignalReport,
+    Window,
+)
+from bumphunt.results.tables import BinTable, WindowTable
 from bumphunt.toys.plain import Decision
 from bumphunt.toys.pvalue import GlobalP
 
@@ -31,6 +39,7 @@ class Summary:
     range: tuple[float, float]
     y_range: tuple[float, float] | None
     window: Window | None
+    windows: WindowTable | None
     template: Mapping[str, float] | None
     local: LocalP | None
     global_: GlobalP | None
@@ -88,10 +97,14 @@ def format_edge(edge: float, edges: Floats) -> str:
     return f"{edge:.12g}"
 
 
+def _unit(label: str) -> str:
+    unit = re.search(r"\[([^\[\]]+)\]\s*$", label)
+    return f" {unit[1].strip()}" if unit else ""
+
+
 def _span(ends: Sequence[float], bins: BinTable, axis: int = 0) -> str:
     low, high = (format_edge(end, bins.edges[axis]) for end in ends)
-    unit = re.search(r"\[([^\[\]]+)\]\s*$", bins.labels[axis])
-    return f"{low}–{high}" + (f" {unit[1].strip()}" if unit else "")
+    return f"{low}–{high}{_unit(bins.labels[axis])}"
 
 
 def _area(x: Sequence[float], y: Sequence[float] | None, result: Summary) -> str:
@@ -152,12 +165,43 @@ def _fit(fit: FitReport, result: Summary) -> Rows:
         yield "steps" * (not i), f"{part}: {p}; {step.outcome}"
 
 
+def _sight(absorbed: Absorption, label: str) -> str:
+    def sigma(width: float) -> str:
+        rounded = float(f"{width:.2g}")
+        return f"σ = {100 * rounded:g}%" if absorbed.relative else f"σ = {rounded:g}{_unit(label)}"
+
+    if not absorbed.widest:
+        return f"little: the fit absorbs over half of a signal even at {sigma(absorbed.widths[0])}"
+    if absorbed.widest == absorbed.widths[-1]:
+        return f"signals up to {sigma(absorbed.widest)} or wider: the fit absorbs less than half"
+    return (
+        f"signals up to {sigma(absorbed.widest)} wide; wider ones need more events, as the fit "
+        "absorbs over half"
+    )
+
+
+def _beyond_windows(found: GlobalP, result: Summary) -> Rows:
+    """Why a trials factor exceeds the number of windows, as true local p-values cannot make it."""
+    count, factor = 0 if result.windows is None else len(result.windows.low), found.trials_factor
+    if not (factor and 0 < count < factor) or result.members or result.channels:
+        return
+    rule = result.fit.rule if result.fit and found.refit else None
+    if rule in ("bump", "paper"):
+        why = "takes the fit without the window as exact. `--omit each` counts its uncertainty"
+    elif rule == "none":
+        why = "ignores how the fit moves from toy to toy. `--omit each` counts that"
+    elif factor * (1 - 2 * found.relative_error) > count:
+        why = "is that of one sign, under one function"
+    else:
+        return
+    yield "", f"that exceeds the {count:,} windows, as the local p {why}. The global p holds."
+
+
 def _toys(found: GlobalP, result: Summary) -> Rows:
     factor = found.trials_factor
     trials = f", trials factor {factor:.3g}" if factor else ""
-    if factor and result.fit and result.fit.omitted and found.refit:
-        trials += " (toys may omit a window too)"
     yield "global", _global(found) + trials
+    yield from _beyond_windows(found, result)
     kind = {"importance": "importance-sampled"}.get(found.method, found.method)
     fitted = any(part.fit for part in result.channels or [result])
     refit = ", background redone for each" if found.refit else ", not refitted" * fitted
@@ -233,6 +277,10 @@ def _rows(result: Summary) -> Rows:
         yield label * (not i), text + " (decides)" * (i == result.decided_by and not joint)
     if result.fit and not result.channels:
         yield from _fit(result.fit, result)
+    for part in result.channels or [result]:
+        if part.fit and part.fit.absorbed:
+            name = f"{part.name}: " if result.channels else ""
+            yield "sees", name + _sight(part.fit.absorbed, part.bins.labels[0])
     yield from _nuisances(result.nuisances)
     if result.signal:
         yield from _signal(result.signal, result)
