@@ -127,7 +127,8 @@ class Search:
         for i, (record, hypothesis) in enumerate(zip(records, experiment.channels, strict=True)):
             own = (finding.parts[i] if len(records) > 1 else finding).leaves()
             doubts = doubts_of_fit(hypothesis, own, scan, p)
-            record.warnings += doubts
+            place = sum(each.startswith("POOR FIT") for each in record.warnings[:1])
+            record.warnings[place:place] = doubts
             if record is not whole:
                 whole.warnings += [f"In {record.name}: {doubt}" for doubt in doubts]
         if run and any(hypothesis.request for hypothesis in experiment.channels):
