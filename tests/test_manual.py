@@ -83,6 +83,14 @@ def test_the_dijet_examples_find_the_resonance_in_the_ntuple(command, made, run,
 
 
 @pytest.mark.integration
+def test_the_anomaly_example_finds_its_signal_under_a_tight_cut(run):
+    summary = run(sys.executable, "examples/anomaly_search.py")
+    low, high = map(float, re.search(r"window +(\d+)–(\d+)", summary).groups())
+    assert low < 2500 < high
+    assert float(re.search(r"global .*?([\d.]+)σ", summary)[1]) > 3
+
+
+@pytest.mark.integration
 def test_the_papers_figures_and_table_are_redrawn(run, tmp_path):
     run(sys.executable, "examples/paper.py")
     made = {path.suffix for path in (tmp_path / "paper").iterdir()}

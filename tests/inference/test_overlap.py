@@ -215,3 +215,13 @@ def test_cuts_on_one_ntuple_are_seen_to_share_events(events, together, other, sh
         spectra = [bumphunt.fill(events, "m", bins=EDGES, cut=each) for each in conditions]
     warnings = search(spectra, FITTED, combine="joint").warnings
     assert any("SHARED EVENTS" in each for each in warnings) == shared
+
+
+@pytest.mark.parametrize("combine", ["max", "joint"])
+def test_a_bump_of_the_whole_search_is_left_out_where_it_is_weak_too(combine):
+    data = [(MEAN * kept + 100 * PEAK, EDGES) for kept in (1, 0.15)]
+    background, options = Fit("exppoly3", omit="each"), {"asimov": True}
+    assert search(data[0], background, **options).fit.omitted is None
+    weak = search(data, background, combine=combine, **options).channels[0]
+    assert weak.fit.omitted[0] < 0.4 < weak.fit.omitted[1]
+    assert weak.background.values() == pytest.approx(MEAN, rel=0.02)

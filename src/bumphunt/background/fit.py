@@ -28,7 +28,7 @@ from bumphunt.statistics.bumphunter import SIGNS, BumpHunter
 
 OMISSIONS = ("each", "bump", "none", "paper", "atlas")
 #: Under `each`, the result's background leaves out a bump whose t is above this, or 3.7σ.
-_STRIKING = 9.0
+STRIKING = 9.0
 
 
 class _Default(str):
@@ -279,7 +279,7 @@ class _Fitting(BinnedBackground):
         estimator, batch = self._each(counts, test), counts[:, None]
         estimate = estimator.estimate(batch)
         found = test._bind([estimator]).score([estimate])
-        if not found.t[0] > _STRIKING or found.bins is None or np.any(estimate.failed):
+        if not found.t[0] > STRIKING or found.bins is None or np.any(estimate.failed):
             return estimator, np.zeros((2, 1), np.int64)
         low, high = found.bins[:, 0].tolist()
         sign = SIGNS[test.sign] or np.sign((batch - estimate.mean)[low:high].sum())

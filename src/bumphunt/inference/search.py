@@ -11,6 +11,7 @@ from bumphunt.background.hypothesis import Hypothesis
 from bumphunt.errors import BumpHuntError, InputError, RunError
 from bumphunt.inference.channel import Channel, set_up
 from bumphunt.inference.channel_record import ChannelRecord, describe_channel
+from bumphunt.inference.common_bump import without_common_bump
 from bumphunt.inference.digest import search_digest
 from bumphunt.inference.doubts import doubts_of_fit, wild_toys
 from bumphunt.inference.envelope_fit import fit_signal
@@ -69,6 +70,7 @@ class Search:
                 )
             spectra.append(data)
             hypotheses.append(hypothesis)
+        hypotheses = without_common_bump(self.test, hypotheses)
         slices, about_overlap = self._overlap(spectra, hypotheses)
         experiment = Experiment(self.test, hypotheses, self.seed, slices)
         observed = experiment.observed()
