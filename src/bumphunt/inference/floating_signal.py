@@ -45,6 +45,8 @@ class FloatingSignal(SignalModel):
         self.floors = np.array(floors)
         self.names = tuple(name for _, name in self.floating)
         self.constraints = (FREE,) * len(self.names)
+        #: Each channel's latest shape, which stays as it is if only yields float.
+        self._shapes: dict[int, Floats] = {}
 
     def bounds(self, key: Key, mean: float) -> tuple[float, float] | None:
         """The range of a parameter, if it has one. That of a relative width follows the mean."""
@@ -101,7 +103,9 @@ class FloatingSignal(SignalModel):
         parts = []
         for i, (signal, edges) in enumerate(zip(self.signals, self.edges, strict=True)):
             own = self.parameters(point, i)
-            parts.append(own["events"] * signals.fractions(signal, (edges,), **own))
+            if i not in self._shapes or set(self.names) - {"events"}:
+                self._shapes[i] = signals.fractions(signal, (edges,), **own)
+            parts.append(own["events"] * self._shapes[i])
         return np.concatenate(parts)
 
     def linearised(self, values: Floats, which: Ints) -> tuple[Floats, Floats]:
