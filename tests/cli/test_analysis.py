@@ -161,6 +161,7 @@ def stored(shell):
     return run
 
 
+@pytest.mark.integration
 def test_format_1_with_channels(stored):
     found = stored("analysis_v1.toml")
     assert [channel["name"] for channel in found["channels"]] == ["fitted", "events"]

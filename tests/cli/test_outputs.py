@@ -20,6 +20,7 @@ def test_the_result_file_holds_what_json_prints(shell):
     assert shell.json(f"{GIVEN} --toys 100 -o r.root") == bumphunt.load("r.root").to_dict()
 
 
+@pytest.mark.integration
 def test_figures_are_drawn_stored_and_cleared_when_stale(shell):
     Path("plots").mkdir()
     for name in "statistic.pdf", "channel2_spectrum.png", "mine.pdf":
@@ -34,6 +35,7 @@ def test_figures_are_drawn_stored_and_cleared_when_stale(shell):
         assert set(file["figures"].keys(cycle=False)) == {"spectrum", "contours"}
 
 
+@pytest.mark.integration
 def test_plot_draws_what_search_drew(shell):
     style = "--experiment ATLAS --lumi 37 --energy 13 --per-unit --linear-x --unit GeV --x-label m"
     shell(f"{GIVEN} --toys 0 --test chi2 -o r.root --plots first {style}")

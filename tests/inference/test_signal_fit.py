@@ -2,9 +2,20 @@ import numpy as np
 import pytest
 from iminuit import Minuit
 from scipy import optimize, stats
-from twins import BANFF, BANFF_EDGES, DIJET, DIJET_EDGES, deviance, draw, gaussian, search
+from twins import (
+    BANFF,
+    BANFF_EDGES,
+    DIJET,
+    DIJET_EDGES,
+    deviance,
+    draw,
+    experiment,
+    gaussian,
+    search,
+)
 
 from bumphunt import Fit, Given, InputError, Signal
+from bumphunt.inference.signal_fit import SignalFit, bump_of
 from bumphunt.spectrum.signals import fractions
 
 TRUTH = BANFF + gaussian(BANFF_EDGES, 0.41, 0.03, 120)
@@ -48,10 +59,11 @@ def test_minos_intervals_cover_the_true_position_and_yield_68_percent_of_the_tim
     """To 3σ each, so it fails by chance once in 200."""
     covered = np.zeros(2)
     for seed in range(trials):
-        found = search(
-            draw(TRUTH, BANFF_EDGES, seed), Fit("exponential"), signal="gaussian:sigma=0.03"
-        ).signal
-        mean, events = found.parameters["mean"], found.parameters["events"]
+        # As in a search, but without MINOS for the background, which is most of the work.
+        trial = experiment(draw(TRUTH, BANFF_EDGES, seed), Fit("exponential"))
+        bump = bump_of(trial.examine(), trial.channels)
+        found = SignalFit([Signal("gaussian:sigma=0.03")], trial.channels, bump)
+        mean, events = found.parameter("mean"), found.parameter("events")
         covered += [mean.low < 0.41 < mean.high, events.low < 120 < events.high]
     print(f"covered: {covered / trials}")
     assert (abs(covered - 0.6827 * trials) < 3 * stats.binom.std(trials, 0.6827)).all()
