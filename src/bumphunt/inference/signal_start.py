@@ -96,6 +96,6 @@ def thorough_start(
     cost = likelihood.cost(spectra)
     best = min(point.T, key=cost)
     covariance = likelihood.covariance(spectra, best)
-    errors = np.sqrt(abs(np.diag(covariance))) + 1e-300
+    errors = np.sqrt(abs(np.diag(covariance))) + 1e-150
     variances, axes = np.linalg.eigh(covariance / np.outer(errors, errors))
     return best, errors[:, None] * axes * np.sqrt(np.maximum(abs(variances), 1e-12)), cost(best)
