@@ -32,7 +32,7 @@ spectra = bumphunt.fill(
 
 # Each has a smooth background of its own. The toys share events as the data do, so the global p
 # pays for every window of every working point, but only as far as they differ.
-result = bumphunt.search(spectra, seed=1)
+result = bumphunt.search(spectra, toys=bumphunt.Auto(precision=0.3), seed=1)
 print(result)
 
 best = result.channels[result.decided_by]
