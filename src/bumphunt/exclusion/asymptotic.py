@@ -42,7 +42,7 @@ def asymptotic_limits(
     repeated = Spectra(np.repeat(counts[:, None], len(which), axis=1))
     data = Profile(ways, signal, repeated, which, thorough=True)
     expectation = data.expectation(data.null)
-    asimov = Profile(ways, signal, expectation, which, thorough=True)
+    asimov = Profile(ways, signal, expectation, which, thorough=True, truth=data.null)
 
     cases = np.repeat(which, len(BANDS))
     sigmas = np.tile(BANDS - ndtri(alpha * ndtr(BANDS)), len(which))

@@ -11,6 +11,7 @@ import numpy as np
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError
 from bumphunt.exclusion.resonance import Curve, value_at
+from bumphunt.likelihood.moving import STILL, Moving, table_of
 from bumphunt.likelihood.uncertain_signal import UncertainSignal
 from bumphunt.spectrum import signals
 from bumphunt.spectrum.region import Region
@@ -48,12 +49,8 @@ class BinnedCurve:
         self.blind = np.concatenate([np.repeat(r.blind, r.shape[1]) for r in self.regions])
         self.movable = all(map(signals.shape_names, self.curve.signals))
         self._weights = self._channel_weights()
-        self._errors = {
-            name: math.log1p(error)
-            for name, error in (("mass", self.curve.mass_error), ("width", self.curve.width_error))
-            if error
-        }
-        if self._errors and not self.movable:
+        self._log_errors = np.log1p([self.curve.mass_error, self.curve.width_error])
+        if self._log_errors.any() and not self.movable:
             raise InputError(
                 "`mass_error` and `width_error` cannot move a single histogram. Give its shapes at "
                 "±1σ with `signal_variation`."
@@ -193,22 +190,32 @@ class BinnedCurve:
             spurious,
             # A product of log-normal factors is one, so one parameter stands for them all.
             math.hypot(*map(math.log1p, self.curve.signal_errors)),
-            tuple(self._errors),
-            [partial(self._moved, mass) for mass in masses] if self._errors else (),
+            self._moving(masses) if self._log_errors.any() else STILL,
         )
 
-    def _moved(self, mass: float, pulls: Floats) -> Floats:
-        """The shape with its position and width times log-normal factors, by moving the edges."""
-        factors = np.exp(np.clip(pulls, -30, 30) * list(self._errors.values())).T[:, :, None]
-        named = dict(zip(self._errors, factors, strict=True))
-        position, width, parts = named.get("mass", 1.0), named.get("width", 1.0), []
-        for signal, region in zip(self.curve.signals, self.regions, strict=True):
-            stretch = width * position if signal._relative or signal._masses else width
-            edges = mass + (region.edges[0] - mass * position) / stretch
-            # All rows go through as one axis, and the bins between two rows are dropped.
-            joined = signals.fractions(signal, (edges.ravel(),), mean=mass)
-            parts.append(np.append(joined, 0).reshape(edges.shape)[:, :-1])
-        return np.hstack([w * part for w, part in zip(self._shares(mass), parts, strict=True)])
+    def _moving(self, masses: Floats) -> Moving:
+        listed, edges = self.curve.signals, [region.edges[0] for region in self.regions]
+        sigmas = np.array([[signals.least_sigma(each, mass) for each in listed] for mass in masses])
+        tables = [
+            [
+                share * table_of(partial(_between, signal, mass), mass, sigma)
+                for signal, share, sigma in zip(listed, self._shares(mass), own, strict=True)
+            ]
+            for mass, own in zip(masses, sigmas, strict=True)
+        ]
+        return Moving(
+            self._log_errors,
+            np.concatenate(edges),
+            np.cumsum([0, *map(len, edges)]),
+            np.array([bool(signal._relative or signal._masses) for signal in listed]),
+            masses,
+            sigmas,
+            np.array(tables),
+        )
+
+
+def _between(signal: Signal, mass: float, edges: Floats) -> Floats:
+    return signals.fractions(signal, (edges,), mean=mass)
 
 
 def _fractions(signal: Signal, region: Region, mass: float) -> Floats:

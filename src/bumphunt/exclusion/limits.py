@@ -21,6 +21,7 @@ from bumphunt.inference.search import OpenJournal
 from bumphunt.inference.serialising import describe_signal, describe_table, plain, versions
 from bumphunt.likelihood.normal import significance
 from bumphunt.parallel import Progress, Workers
+from bumphunt.results.limit_model import as_arrays
 from bumphunt.results.limits import Limits
 from bumphunt.results.result import FORMAT
 from bumphunt.toys.runner import Runner
@@ -82,7 +83,8 @@ class LimitSetting:
         digest = self._digest(backgrounds)
         with open_journal(digest, None) if open_journal else nullcontext() as journal:
             scan.by_toys(wanted, self.toys, self.seed, Runner(workers, progress, journal))
-        return Limits(plain(self._record(backgrounds, by_curve)))
+        models = as_arrays([outcome.model for outcome in outcomes])
+        return Limits(plain(self._record(backgrounds, by_curve)), models)
 
     def _digest(self, backgrounds: Backgrounds) -> str:
         """Of all on which a mass's toys depend. Which masses, and how many toys, they do not."""

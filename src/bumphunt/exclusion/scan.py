@@ -14,9 +14,11 @@ from bumphunt.background.hypothesis import Hypothesis
 from bumphunt.errors import InputError
 from bumphunt.exclusion.asymptotic import asymptotic_limits, events_under
 from bumphunt.exclusion.binned_curve import AtMass, BinnedCurve, Mismatch
+from bumphunt.exclusion.linearising import linear_models
 from bumphunt.exclusion.toys import AUTO_TOYS, NoLimit, toy_limit
 from bumphunt.likelihood.model import Model
 from bumphunt.parallel import Progress, Workers, in_order
+from bumphunt.results.limit_model import LinearModel
 from bumphunt.toys.experiment import Job
 from bumphunt.toys.runner import Runner
 
@@ -44,6 +46,7 @@ class Outcome:
     by_toys: bool = False
     toys: int = 0
     failed_toys: int = 0
+    model: LinearModel | None = None
 
 
 def outcomes_of(curve: BinnedCurve) -> list[Outcome]:
@@ -78,21 +81,22 @@ class Scan:
         size = max(1, _BATCH // len(self.counts))
         batches = [usable[first : first + size] for first in range(0, len(usable), size)]
         with closing(in_order(self._rows, batches, workers if batches[1:] else 1)) as tables:
-            for batch, table in zip(batches, tables, strict=True):
+            for batch, (table, models) in zip(batches, tables, strict=True):
+                for outcome, model in zip(batch, models, strict=True):
+                    outcome.model = model
                 for outcome, (observed, log_p, under, *expected) in zip(batch, table, strict=True):
                     outcome.observed, outcome.expected = observed, np.array(expected)
                     outcome.log_p, outcome.few = log_p, bool(under < FEW_EVENTS)
                     outcome.failed = self._failure(outcome)
 
-    def _rows(self, batch: Sequence[Outcome]) -> Floats:
+    def _rows(self, batch: Sequence[Outcome]) -> tuple[Floats, list[LinearModel | None]]:
         from scipy.special import log_ndtr
 
         signal = batch[0].curve.signal_model([each.signal for each in batch if each.signal])
         found = asymptotic_limits(self.models, signal, self.counts, self.alpha, self.observe)
         under = list(map(events_under, signal.nominal, found.asimov.counts.T, found.expected[:, 2]))
-        return np.column_stack(
-            [found.observed, log_ndtr(-np.sqrt(found.q0)), under, found.expected]
-        )
+        columns = found.observed, log_ndtr(-np.sqrt(found.q0)), under, found.expected
+        return np.column_stack(columns), linear_models(found.data)
 
     def _failure(self, outcome: Outcome) -> str | None:
         if np.isfinite(outcome.expected).all() and math.isfinite(outcome.observed) == self.observe:

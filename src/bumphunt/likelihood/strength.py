@@ -15,6 +15,7 @@ from bumphunt.arrays import Floats, Ints
 from bumphunt.likelihood.model import Model
 from bumphunt.likelihood.profile import Likelihood, Spectra
 from bumphunt.likelihood.ratio import likelihoods
+from bumphunt.likelihood.strength_fits import StrengthFits
 from bumphunt.likelihood.uncertain_signal import UncertainSignal
 
 #: The pulls from which a thorough fit starts each parameter of the signal's shape again.
@@ -62,12 +63,23 @@ class Profile:
         spectra: Spectra,
         which: Ints,
         thorough: bool = False,
+        truth: Fits | None = None,
     ) -> None:
+        """If the spectra are Asimov data, `truth` are the fits that expect them."""
         self.ways, self.signal, self.spectra, self.which = ways, signal, spectra, which
         self.thorough = thorough
         self._spectra = [_with_all_centres(spectra, way.likelihood) for way in ways]
+        if truth is not None:  # a penalty on roughness must not pull the fit away from the truth
+            for own, (likelihood, _), points in zip(self._spectra, ways, truth.points, strict=True):
+                assert own.centres is not None
+                rough = [not each.measured and each.precision > 0 for each in likelihood.constraints]
+                own.centres[rough] = points[rough]
+        self._fitters = [
+            StrengthFits(way.likelihood, signal, own)
+            for way, own in zip(ways, self._spectra, strict=True)
+        ]
         cases = np.arange(len(which))
-        starts = [self._start(i) for i in range(len(ways))]
+        starts = truth.points if truth else [self._start(i) for i in range(len(ways))]
         self.null = self._fit(cases, starts, np.zeros(len(cases)), restart=False)
         self.free = self._fit(cases, self.null.points, None, thorough)
 
@@ -141,14 +153,9 @@ class Profile:
                 starts.append(start.copy())
                 starts[-1][likelihood.background_size + parameter] = pull
         columns = np.tile(cases, len(starts))
-        holds = (np.arange(likelihood.size) == likelihood.background_size) & held
-        found = likelihood.fit(
-            self._spectra[i], columns, self.which[columns], np.hstack(starts), holds
-        )
-        best = found.loss.reshape(len(starts), -1).argmin(axis=0)
-        best = best * len(cases) + np.arange(len(cases))
-        loss = found.loss[best]
-        return np.where(np.isfinite(loss), found.theta[:, best], start), loss
+        points, losses = self._fitters[i].fit(columns, self.which[columns], np.hstack(starts), held)
+        best = losses.reshape(len(starts), -1).argmin(axis=0) * len(cases) + np.arange(len(cases))
+        return np.where(np.isfinite(losses[best]), points[:, best], start), losses[best]
 
 
 def _with_all_centres(spectra: Spectra, likelihood: Likelihood) -> Spectra:

@@ -1,27 +1,21 @@
 """A signal with one strength, whose yield, shape, position and width are uncertain."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from bumphunt.arrays import Floats, Ints
 from bumphunt.likelihood.constraints import FREE, Constraint, interpolate
+from bumphunt.likelihood.moving import STILL, Moving, moved
 from bumphunt.likelihood.signal_model import SignalModel
-
-#: The step of a numerical slope, in standard deviations.
-_STEP = 1e-5
-
-#: From the pulls (fits, parameters) of a shape's own parameters to that shape (fits, cells).
-Move = Callable[[Floats], Floats]
 
 
 @dataclass(eq=False)
 class UncertainSignal(SignalModel):
     """events · exp(log_error·θ) · (shape + what the variations add) + the spurious signals.
 
-    The parameters are the events, the yield's θ if it has an error, the variations, the shape's
-    own, and the spurious signals. Every array's first axis is the hypothesis.
+    The parameters are the events, the yield's θ if it has an error, the variations, the position's
+    and the width's if either has an error, and the spurious signals. Every array's first axis is the hypothesis.
     """
 
     #: Shape (hypotheses, cells): the share of the whole signal in each cell.
@@ -31,13 +25,12 @@ class UncertainSignal(SignalModel):
     #: Shape (hypotheses, spurious signals, cells): the events that one standard deviation adds.
     spurious: Floats
     log_error: float = 0.0
-    #: The shape's own uncertain parameters, and for each hypothesis how they move it.
-    moved: tuple[str, ...] = ()
-    moves: Sequence[Move] = ()
+    moving: Moving = STILL
 
     yields = 1
 
     def __post_init__(self) -> None:
+        self.moved = ("mass", "width")[: len(self.moving.log_errors)]
         names = ["events", "yield"] if self.log_error else ["events"]
         self.varied = slice(len(names), len(names) + self.shifts.shape[1])
         #: The parameters that change the shape.
@@ -51,7 +44,8 @@ class UncertainSignal(SignalModel):
         slopes = np.empty((len(values), len(self.names), self.nominal.shape[1]))
         shape, own = self.nominal[which], slice(self.varied.stop, self.shaping.stop)
         if self.moved:
-            shape, slopes[:, own] = self._moved(values[:, own], which)
+            rows = moved(self.moving, which, values[:, own])
+            shape, slopes[:, own] = rows[:, 0], rows[:, 1:3]
         if self.shifts.shape[1]:
             up, down = self.shifts[which, :, 0], self.shifts[which, :, 1]
             added, slopes[:, self.varied] = interpolate(values[:, self.varied, None], up, down)
@@ -66,14 +60,3 @@ class UncertainSignal(SignalModel):
             slopes[:, own.stop :] = self.spurious[which]
             events += np.einsum("fs,fsc->fc", values[:, own.stop :], slopes[:, own.stop :])
         return events, slopes
-
-    def _moved(self, pulls: Floats, which: Ints) -> tuple[Floats, Floats]:
-        """The shapes at these pulls, and their slopes."""
-        count, cells = len(self.moved), self.nominal.shape[1]
-        nudged = pulls[:, None] + _STEP * np.eye(count + 1, count, -1)
-        shapes = np.empty((len(pulls), count + 1, cells))
-        for hypothesis in np.unique(which):
-            fits = which == hypothesis
-            found = self.moves[hypothesis](nudged[fits].reshape(-1, count))
-            shapes[fits] = found.reshape(-1, count + 1, cells)
-        return shapes[:, 0], (shapes[:, 1:] - shapes[:, :1]) / _STEP

@@ -1,0 +1,200 @@
+"""Fits of a likelihood with an `UncertainSignal`: compiled Newton steps, where they can be taken.
+
+A limit by toys takes a hundred thousand fits. Those that do not converge here, and those of a
+function that is not log-linear, are left to `Likelihood.fit`.
+"""
+
+import math
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from bumphunt.arrays import Floats, Ints
+from bumphunt.compiled import inlined, kernel
+from bumphunt.compiled.lanes import LANES, any_lane, like, load, put, store, take, tiles, where
+from bumphunt.likelihood.loglinear import LogLinearModel
+from bumphunt.likelihood.model import ParametricModel
+from bumphunt.likelihood.moving import ROWS
+from bumphunt.likelihood.newton import Design, newton_step
+from bumphunt.likelihood.profile import Likelihood, Spectra
+from bumphunt.likelihood.ridge import RidgeModel
+from bumphunt.likelihood.strength_loss import Problem, Scratch, evaluate
+from bumphunt.likelihood.uncertain import UncertainModel
+from bumphunt.likelihood.uncertain_signal import UncertainSignal
+
+_ROUNDS = 80
+#: A fit has converged when a Newton step promises less than this of the deviance.
+_TOLERANCE = 1e-6
+#: The loss has a kink where a variation empties a bin of signal. A fit that can go no further is
+#: at such a kink, and is taken if a step without the kink would gain less than this.
+_AT_A_KINK = 0.02
+#: The most standard deviations by which one step moves a nuisance parameter of the signal.
+_STRIDE = 1.0
+
+
+@inlined
+def _bounded_step(p: Problem, held: bool, s: Scratch) -> tuple[Any, Any]:
+    """Newton's step with the events held, or kept from going negative, into `s.slope`.
+
+    Returns what it promises of the deviance, and the part of it to take.
+    """
+    size, last = len(s.theta), len(s.theta) - 1
+    newton_step(s)
+    # The events come last, so the factors that this leaves give the best of the rest for any step.
+    step = like(s.theta, 0.0) if held else max(load(s.slope, last), 0.0 - load(s.theta, last))
+    store(s.slope, last, step)
+    promised = step * (2.0 * load(s.gradient, last) - step * load(s.hessian, size * size - 1))
+    longest = like(s.theta, _STRIDE)
+    for a in range(last - 1, -1, -1):
+        step = load(s.gradient, a) / load(s.hessian, a * size + a)
+        promised += step * load(s.gradient, a)
+        for b in range(a + 1, size):
+            step -= load(s.hessian, b * size + a) * load(s.slope, b)
+        store(s.slope, a, step)
+        if p.varied <= a < p.spurious:
+            longest = max(max(step, 0.0 - step), longest)
+    return promised, _STRIDE / longest
+
+
+@inlined
+def _descend(p: Problem, held: bool, s: Scratch) -> None:
+    zero = rounding = like(s.theta, 0.0)
+    for cell in p.cells:
+        rounding += 1e-14 * load(s.counts, cell)
+    best = found = zero + math.inf
+    active, promised, part = zero + 1.0, zero, zero
+    for _ in range(_ROUNDS):
+        loss = 2.0 * evaluate(p, s)
+        better = loss < best + rounding
+        newly_promised, first_part = _bounded_step(p, held, s)
+        best, promised = where(better, loss, best), where(better, newly_promised, promised)
+        part = where(better, first_part, 0.25 * part)
+        running, stopped = active > 0.0, promised * part < _TOLERANCE + rounding
+        found = where(running & stopped & (promised < _AT_A_KINK), best - promised * part, found)
+        active = where(stopped, 0.0, where(best < math.inf, active, 0.0))
+        for a in range(len(s.theta)):
+            base = where(better, load(s.theta, a), load(s.base, a))
+            step = where(better, load(s.slope, a), load(s.step, a))
+            store(s.base, a, base)
+            store(s.step, a, step)
+            store(s.theta, a, where(running, base + part * step, load(s.theta, a)))
+        if not any_lane(active > 0.0):
+            break
+    store(s.loss, 0, found)
+
+
+@kernel
+def _solve(
+    p: Problem,
+    held: bool,
+    measured: Floats,
+    columns: Ints,
+    signals: Floats,
+    which: Ints,
+    s: Scratch,
+    values: Floats,
+    points: Floats,
+    losses: Floats,
+) -> None:
+    """`values` is the tile of all that was `measured`, of which `s` has the parts."""
+    for first in range(0, len(columns), LANES):
+        take(measured, columns, first, values)
+        changed = first == 0
+        for lane in range(LANES):
+            fit = min(first + lane, len(columns) - 1)
+            changed |= s.which[0, lane] != which[fit]
+            s.which[0, lane] = which[fit]
+            for a in range(len(points)):
+                s.theta[a, lane] = points[a, fit]
+        if changed:
+            take(signals, which, first, s.signal)
+        _descend(p, held, s)
+        put(s.theta, points, first)
+        put(s.loss, losses, first)
+
+
+class StrengthFits:
+    """Of these spectra, with this likelihood, whose signal is `signal`."""
+
+    def __init__(self, likelihood: Likelihood, signal: UncertainSignal, spectra: Spectra) -> None:
+        self.likelihood, self.spectra = likelihood, spectra
+        k, size = likelihood.background_size, likelihood.size
+        #: The likelihood's coordinates in the kernel's order.
+        self._order = np.array([*range(k), *range(k + 1, size), k])
+        self._problem = _problem_of(likelihood, signal, self._order)
+        if self._problem is None:
+            return
+        counts, centres, bin_centres = spectra.counts, spectra.centres, spectra.bin_centres
+        centres = np.zeros((size, counts.shape[1])) if centres is None else centres[self._order]
+        bin_centres = np.ones_like(counts) if bin_centres is None else bin_centres
+        self._measured = np.ascontiguousarray(np.vstack([counts, centres, bin_centres]))
+        halves = _halves(signal.shifts).reshape(len(signal.nominal), -1, len(counts))
+        rows = np.hstack([signal.nominal[:, None], halves, signal.spurious])[..., likelihood.cells]
+        self._signals = np.ascontiguousarray(rows.T.reshape(-1, len(rows)))
+        lengths = [len(counts), size, len(counts), len(self._signals), ROWS * len(counts), 1]
+        lengths += [size, size, size, 3 * size, size, size, size, size, size * size, 1]
+        space = tiles(sum(lengths))
+        self._scratch = Scratch(*(space[a:b] for a, b in pairwise([0, *accumulate(lengths)])))
+        self._values = space[: len(self._measured)]
+
+    def fit(self, columns: Ints, which: Ints, start: Floats, held: bool) -> tuple[Floats, Floats]:
+        """The minima and their losses, which are infinite where a fit failed."""
+        likelihood, points = self.likelihood, np.array(start)
+        losses = np.full((1, len(columns)), np.inf)
+        if self._problem is not None:
+            ordered = np.ascontiguousarray(start[self._order])
+            inputs = self._measured, np.array(columns), self._signals, np.array(which)
+            _solve(self._problem, held, *inputs, self._scratch, self._values, ordered, losses)
+            points[self._order] = ordered
+        if len(left := np.flatnonzero(~np.isfinite(losses[0]))):
+            holds = (np.arange(likelihood.size) == likelihood.background_size) & held
+            found = likelihood.fit(self.spectra, columns[left], which[left], start[:, left], holds)
+            points[:, left], losses[0, left] = found.theta, found.loss
+        return points, losses[0]
+
+
+def _halves(shifts: Floats) -> Floats:
+    """From up and down on the last axis but one, to the parts that are odd and even in θ."""
+    return np.array([[0.5, -0.5], [0.5, 0.5]]) @ shifts
+
+
+def _design_of(function: ParametricModel) -> Design | None:
+    cells = np.arange(len(function.live) + 1)
+    if isinstance(function, RidgeModel):
+        return Design(cells, function.offset, function.basis.T, function.live)
+    if isinstance(function, UncertainModel):
+        basis = np.zeros((len(function.live), function.size))
+        basis[:, : function.size - len(function.shifts)] = function.unit
+        offset = function.origin + np.log(np.maximum(function.nominal, 1e-300))
+        return Design(cells, offset, basis, function.live)
+    return function.design if isinstance(function, LogLinearModel) else None
+
+
+def _problem_of(likelihood: Likelihood, signal: UncertainSignal, order: Ints) -> Problem | None:
+    """None if some channel's function is of a kind that the kernel does not know."""
+    k, designs = likelihood.background_size, []
+    shifts = np.zeros((k, 2, len(likelihood.cells)))
+    parts = zip(likelihood.functions, likelihood.spans, likelihood.indices, strict=True)
+    for function, span, index in parts:
+        if (design := _design_of(function)) is None:
+            return None
+        basis = np.zeros((len(design.basis), k))
+        basis[:, index] = design.basis
+        designs.append(design._replace(basis=basis))
+        if isinstance(function, UncertainModel):
+            shifts[index[function.size - len(function.shifts) :], :, span] = function.shifts
+    shifted, skew = np.flatnonzero(shifts.any(axis=(1, 2))), likelihood.penalty.skew[order]
+    return Problem(
+        Design.joined(designs),
+        np.array(likelihood.cells),
+        shifted,
+        _halves(shifts[shifted]),
+        likelihood.bin_variances,
+        likelihood.penalty.precision[order],
+        # Below this the skew changes the loss by less than its own rounding would.
+        skew * (skew > 1e-4),
+        float(signal.log_error),
+        *(k - 1 + first for first in (signal.varied.start, signal.varied.stop, signal.shaping.stop)),
+        signal.moving,
+    )
