@@ -5,30 +5,28 @@ function that is not log-linear, are left to `Likelihood.fit`.
 """
 
 import math
-from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
 
 from bumphunt.arrays import Floats, Ints
 from bumphunt.compiled import inlined, kernel
-from bumphunt.compiled.lanes import LANES, any_lane, like, load, put, store, take, tiles, where
+from bumphunt.compiled.lanes import LANES, any_lane, exp, like, load, log, put, store, take, where
 from bumphunt.likelihood.loglinear import LogLinearModel
 from bumphunt.likelihood.model import ParametricModel
-from bumphunt.likelihood.moving import ROWS
 from bumphunt.likelihood.newton import Design, newton_step
 from bumphunt.likelihood.profile import Likelihood, Spectra
 from bumphunt.likelihood.ridge import RidgeModel
-from bumphunt.likelihood.strength_loss import Problem, Scratch, evaluate
+from bumphunt.likelihood.strength_loss import Problem, Scratch, evaluate, scratch_for
 from bumphunt.likelihood.uncertain import UncertainModel
 from bumphunt.likelihood.uncertain_signal import UncertainSignal
 
-_ROUNDS = 80
+_ROUNDS = 150
 #: A fit has converged when a Newton step promises less than this of the deviance.
 _TOLERANCE = 1e-6
-#: The loss has a kink where a variation empties a bin of signal. A fit that can go no further is
-#: at such a kink, and is taken if a step without the kink would gain less than this.
-_AT_A_KINK = 0.02
+#: A step that failed raises the curvature along it by at most this factor, and each step that
+#: succeeds at once keeps this part of what was added.
+_STIFFER, _KEPT = 30.0, 0.3
 #: The most standard deviations by which one step moves a nuisance parameter of the signal.
 _STRIDE = 1.0
 
@@ -58,21 +56,55 @@ def _bounded_step(p: Problem, held: bool, s: Scratch) -> tuple[Any, Any]:
 
 
 @inlined
+def _learn(better: Any, retreated: Any, part: Any, promised: Any, held: bool, s: Scratch) -> None:
+    """Add to the curvature what the steps that failed have shown it to lack.
+
+    The loss has a kink where the signal's nuisance parameters empty a bin, and that is often its
+    minimum. The gradient jumps there along the kink's normal. With that direction made stiff, as
+    in a secant update, Newton's steps slide along the kink.
+    """
+    size = len(s.theta)
+    along = like(s.theta, 0.0)
+    for a in range(size):
+        jump = (1.0 - part) * load(s.base_gradient, a) - load(s.gradient, a)
+        store(s.slope, a, like(s.theta, 0.0) if held and a == size - 1 else jump)
+        along += jump * part * load(s.step, a)
+    weight = min(1.0 / along, _STIFFER * part * part * promised / (along * along))
+    root = exp(0.5 * log(min(max(weight, 1e-300), 1e300)))
+    for a in range(size):
+        normal = load(s.normal, a)
+        for b in range(a + 1):
+            row = a * size + b
+            learnt = load(s.learnt, row)
+            renewed = where(retreated, learnt + normal * load(s.normal, b), learnt * _KEPT)
+            store(s.learnt, row, where(better, renewed, learnt))
+            store(s.hessian, row, load(s.hessian, row) + renewed)
+    for a in range(size):
+        store(s.normal, a, where((along > 0.0) & (along < 1e100), root * load(s.slope, a), 0.0))
+        store(s.base_gradient, a, where(better, load(s.gradient, a), load(s.base_gradient, a)))
+
+
+@inlined
 def _descend(p: Problem, held: bool, s: Scratch) -> None:
+    """A step that does not lower the loss is shortened."""
     zero = rounding = like(s.theta, 0.0)
     for cell in p.cells:
         rounding += 1e-14 * load(s.counts, cell)
+    for row in range(len(s.learnt)):
+        store(s.learnt, row, 0.0)
     best = found = zero + math.inf
-    active, promised, part = zero + 1.0, zero, zero
+    active, promised, part, retreats = zero + 1.0, zero, zero, zero
     for _ in range(_ROUNDS):
         loss = 2.0 * evaluate(p, s)
-        better = loss < best + rounding
+        # A step that has shrunk to nothing counts as taken.
+        better = (loss < best + rounding) | ((promised * part < _TOLERANCE) & (loss < best + 1e-3))
+        _learn(better, retreats > 0.0, part, promised, held, s)
         newly_promised, first_part = _bounded_step(p, held, s)
         best, promised = where(better, loss, best), where(better, newly_promised, promised)
-        part = where(better, first_part, 0.25 * part)
-        running, stopped = active > 0.0, promised * part < _TOLERANCE + rounding
-        found = where(running & stopped & (promised < _AT_A_KINK), best - promised * part, found)
-        active = where(stopped, 0.0, where(best < math.inf, active, 0.0))
+        part, retreats = where(better, first_part, 0.25 * part), where(better, 0.0, retreats + 1.0)
+        running, converged = active > 0.0, promised < _TOLERANCE + rounding
+        found = where(running & converged, best - promised, found)
+        active = where(converged, 0.0, where(best < math.inf, active, 0.0))
         for a in range(len(s.theta)):
             base = where(better, load(s.theta, a), load(s.base, a))
             step = where(better, load(s.slope, a), load(s.step, a))
@@ -132,10 +164,7 @@ class StrengthFits:
         halves = _halves(signal.shifts).reshape(len(signal.nominal), -1, len(counts))
         rows = np.hstack([signal.nominal[:, None], halves, signal.spurious])[..., likelihood.cells]
         self._signals = np.ascontiguousarray(rows.T.reshape(-1, len(rows)))
-        lengths = [len(counts), size, len(counts), len(self._signals), ROWS * len(counts), 1]
-        lengths += [size, size, size, 3 * size, size, size, size, size, size * size, 1]
-        space = tiles(sum(lengths))
-        self._scratch = Scratch(*(space[a:b] for a, b in pairwise([0, *accumulate(lengths)])))
+        self._scratch, space = scratch_for(len(counts), size, len(self._signals))
         self._values = space[: len(self._measured)]
 
     def fit(self, columns: Ints, which: Ints, start: Floats, held: bool) -> tuple[Floats, Floats]:
@@ -195,6 +224,9 @@ def _problem_of(likelihood: Likelihood, signal: UncertainSignal, order: Ints) ->
         # Below this the skew changes the loss by less than its own rounding would.
         skew * (skew > 1e-4),
         float(signal.log_error),
-        *(k - 1 + first for first in (signal.varied.start, signal.varied.stop, signal.shaping.stop)),
+        *(
+            k - 1 + first
+            for first in (signal.varied.start, signal.varied.stop, signal.shaping.stop)
+        ),
         signal.moving,
     )

@@ -4,11 +4,12 @@ The background is log-linear, times one plus its shifts. The coordinates are in 
 `Likelihood`, but for the signal's events, which come last.
 """
 
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 from bumphunt.arrays import Floats, Ints
 from bumphunt.compiled import inlined
-from bumphunt.compiled.lanes import LANES, exp, like, load, log, store, where
+from bumphunt.compiled.lanes import LANES, exp, like, load, log, store, tiles, where
 from bumphunt.likelihood.moving import ROWS, Moving, move
 from bumphunt.likelihood.newton import Design
 from bumphunt.likelihood.profile import LEFT
@@ -49,6 +50,10 @@ class Scratch(NamedTuple):
     theta: Floats
     base: Floats
     step: Floats
+    #: The descent's own: the gradient at the base, and what it has found of kinks.
+    base_gradient: Floats
+    normal: Floats
+    learnt: Floats
     #: For each coordinate, the factor on a variation's even half, and its two derivatives.
     even: Floats
     #: In one cell: the derivatives of ln(background) or of the signal, and the second ones.
@@ -59,6 +64,16 @@ class Scratch(NamedTuple):
     gradient: Floats
     hessian: Floats
     loss: Floats
+
+
+def scratch_for(cells: int, size: int, signal_rows: int) -> tuple[Scratch, Floats]:
+    """The tiles, and the array of which they are the parts, in their order."""
+    rows = dict.fromkeys(Scratch._fields, size)
+    rows |= {"counts": cells, "bin_centres": cells, "signal": signal_rows, "moved": ROWS * cells}
+    rows |= {"which": 1, "loss": 1, "even": 3 * size, "learnt": size**2, "hessian": size**2}
+    ends = [0, *accumulate(rows.values())]
+    space = tiles(ends[-1])
+    return Scratch(*(space[first:last] for first, last in pairwise(ends))), space
 
 
 @inlined
