@@ -43,6 +43,13 @@ def search(*args, **options):
         return bumphunt.search(*args, **{"toys": 0, "seed": 1, "workers": 1} | options)
 
 
+def limits(*args, **options):
+    """`bumphunt.limits`, seeded, by default asymptotic, and with warnings only in its result."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bumphunt.BumpHuntWarning)
+        return bumphunt.limits(*args, **{"toys": 0, "seed": 1, "workers": 1} | options)
+
+
 def experiment(data, background, test=None, seed=1):
     test = as_test(test)
     return Experiment(test, [set_up(Channel(data, background), test, seed)[1]], seed)

@@ -10,9 +10,12 @@ _EXPORT = (
         "format",
         values.word,
         "NAME",
-        "hepdata, a whole submission; searchphase, the ROOT file that ATLAS's plotting and limit "
-        "scripts read; or bhresults, the JSON that its newer framework takes a mask from.",
+        "hepdata, a whole submission; pyhf, the model behind one limit; searchphase, the ROOT file "
+        "that ATLAS's plotting and limit scripts read; or bhresults, the JSON that its newer "
+        "framework takes a mask from.",
     ),
+    Option("mass", values.number(), "MASS", "For pyhf: the mass, if the limits have several."),
+    Option("signal", values.word, "NAME", "For pyhf: the signal's name, or its number from 1."),
     Option(
         "output",
         values.place,
@@ -62,4 +65,6 @@ def export(settings: Settings, terminal: Terminal) -> None:  # noqa: ARG001
     import bumphunt
 
     result, path = str(settings.take("result")), str(settings.require("output"))
-    bumphunt.export(result, path, format=settings.require("format"))
+    bumphunt.export(
+        result, path, format=settings.require("format"), **settings.pick("mass", "signal")
+    )

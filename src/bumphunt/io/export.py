@@ -1,10 +1,11 @@
 """`export`: a result in the formats that other tools read."""
 
 import warnings
+from functools import partial
 from os import PathLike
 
 from bumphunt.errors import BumpHuntWarning, InputError, one_of
-from bumphunt.io.exports import FORMATS, hepdata
+from bumphunt.io.exports import FORMATS, hepdata, pyhf
 from bumphunt.io.outputs import Destination, require_writable
 from bumphunt.io.results import input_files, load
 from bumphunt.io.sources import Source
@@ -12,7 +13,14 @@ from bumphunt.results.limits import Limits
 from bumphunt.results.result import Result
 
 
-def export(result: Result | Limits | Source, path: Destination, *, format: str) -> None:
+def export(
+    result: Result | Limits | Source,
+    path: Destination,
+    *,
+    format: str,
+    mass: float | None = None,
+    signal: str | int | None = None,
+) -> None:
     """Write a search or limits for other tools, whole or not at all.
 
     The parts that the result has are written. One warning names the rest, and how to get them.
@@ -24,11 +32,18 @@ def export(result: Result | Limits | Source, path: Destination, *, format: str) 
     path
         The file to write. For HEPData it is a folder, or a ``.zip`` or ``.tar.gz``.
     format
-        ``"hepdata"``, a whole submission. For ATLAS's scripts, from a search of one spectrum:
+        ``"hepdata"``, a whole submission. ``"pyhf"``, the model behind one limit, as a workspace.
+        For ATLAS's scripts, from a search of one spectrum:
         ``"searchphase"``, the ROOT file that the dijet plotting and limit scripts read, or
         ``"bhresults"``, the JSON from which the newer framework takes its mask.
+    mass, signal
+        For ``"pyhf"``: which limit, if there are several. A signal is its name, or its number
+        from 1.
     """
-    write = FORMATS[one_of("format", format, FORMATS)]
+    format = one_of("format", format, [*FORMATS, "pyhf"])
+    if format != "pyhf" and (mass is not None or signal is not None):
+        raise InputError(f"`mass` and `signal` choose a model for `pyhf`. `{format}` takes none.")
+    write = FORMATS.get(format) or partial(pyhf.write, mass=mass, signal=signal)
     inputs: list[Source] = []
     if isinstance(result, str | PathLike):
         inputs.append(result)

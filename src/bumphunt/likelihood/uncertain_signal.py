@@ -15,7 +15,8 @@ class UncertainSignal(SignalModel):
     """events · exp(log_error·θ) · (shape + what the variations add) + the spurious signals.
 
     The parameters are the events, the yield's θ if it has an error, the variations, the position's
-    and the width's if either has an error, and the spurious signals. Every array's first axis is the hypothesis.
+    and the width's if either has an error, and the spurious signals. Every array's first axis is
+    the hypothesis.
     """
 
     #: Shape (hypotheses, cells): the share of the whole signal in each cell.

@@ -14,6 +14,7 @@ from bumphunt.io.outputs import Destination, write_text
 from bumphunt.results.limit_model import LinearBackground, LinearModel
 from bumphunt.results.limits import LimitPoint, Limits
 from bumphunt.results.limits_summary import runs_of
+from bumphunt.results.result import Result
 
 Json = dict[str, Any]
 
@@ -21,7 +22,13 @@ Json = dict[str, Any]
 _WIDE = 30.0
 
 
-def write(limits: Limits, path: Destination, mass: float | None, signal: str | None) -> list[str]:
+def write(
+    limits: Result | Limits, path: Destination, *, mass: float | None, signal: str | int | None
+) -> list[str]:
+    if not isinstance(limits, Limits):
+        raise InputError(
+            "`pyhf` holds the model of a limit, and this is a search. Set limits first."
+        )
     index = _chosen(limits.points, mass, signal)
     point, record = limits.points[index], limits._record
     if point.expected is None:
@@ -57,7 +64,7 @@ def write(limits: Limits, path: Destination, mass: float | None, signal: str | N
     ]
 
 
-def _chosen(points: Sequence[LimitPoint], mass: float | None, signal: str | None) -> int:
+def _chosen(points: Sequence[LimitPoint], mass: float | None, signal: str | int | None) -> int:
     names = list(dict.fromkeys(point.signal for point in points))
     if signal is None and names[1:]:
         raise InputError(
