@@ -101,6 +101,16 @@ def test_threads_and_a_cluster_that_loses_a_worker_give_one_result(shell, start,
     assert 0 < one["global"]["exceeding"] < 2_000_000
 
 
+def test_limits_on_a_cluster_are_those_of_one_thread(shell, cluster):
+    line = (
+        "limits s.root:data --fit dijet4 --sqrt-s 13000 --signal gaussian:sigma=5% --seed 5 "
+        "--mass-error 2% --masses 5000,6000 --toys 1000"
+    )
+    remote = shell.json(f"{line} --scheduler {cluster.address}")
+    assert remote == shell.json(f"{line} --workers 1")
+    assert [point["toys"] for point in remote["points"]] == [1000, 1000]
+
+
 def test_a_client_serves_as_workers_in_python(shell, cluster):  # noqa: ARG001
     fit = bumphunt.Fit("dijet4", sqrt_s=13_000, omit="none")
     options = {"toys": 3000, "seed": 2, "range": (3520, None)}

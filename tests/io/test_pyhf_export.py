@@ -51,7 +51,6 @@ def named(scale, **more):
 
 
 CASES = {
-    "a known background": (DATA, (MEAN, EDGES), {}),
     "a function, and an uncertain signal": (
         DATA,
         Fit("exppoly2"),
@@ -72,18 +71,24 @@ CASES = {
         None,
         {"acceptance": [0.1, 0.3]},
     ),
-    "a smooth background": (draw(MEAN * (1 + 0.2 * np.sin(20 * EDGES[1:])), EDGES, 3), Fit("smooth"), {}),
+    "a smooth background": (
+        draw(MEAN * (1 + 0.2 * np.sin(20 * EDGES[1:])), EDGES, 3),
+        Fit("smooth"),
+        {},
+    ),
+    "a known background": (DATA, (MEAN, EDGES), {}),
     "a sliding fit": (DATA, Fit("exponential", sliding=4), {}),
     "a formula that is not log-linear": (DATA, Fit("p0*exp(-p1*m)+p2"), {}),
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(c, marks=[pytest.mark.slow] * (i > 1)) for i, c in enumerate(CASES)]
+)
 def test_pyhf_finds_our_limits(case, tmp_path):
     data, background, options = CASES[case]
     found = limits(data, background, signal=SIGNAL, masses=[0.1, 0.2], **options)
     workspace, _ = exported(found, tmp_path, mass=0.2)
-    print(case, ratios_to_pyhf(workspace, found.points[1]))
     assert ratios_to_pyhf(workspace, found.points[1]) == pytest.approx([1, 1], abs=0.01)
 
 

@@ -88,7 +88,7 @@ class LimitSetting:
 
     def _digest(self, backgrounds: Backgrounds) -> str:
         """Of all on which a mass's toys depend. Which masses, and how many toys, they do not."""
-        parts: list[Any] = ["limits", self.expected_only, self.asimov]
+        parts: list[Any] = ["limits", self.cl, self.expected_only, self.asimov]
         for channel, record in zip(self.channels, backgrounds.records, strict=True):
             entries = record.entries
             parts += [background_options(channel.background), entries["range"], channel.blind]
@@ -97,6 +97,11 @@ class LimitSetting:
                 [each["sha256"] for each in entries["inputs"].values()],
             ]
         for curve in self.curves:
+            sides = [side for variation in curve.variations for pair in variation for side in pair]
+            parts += [
+                each and (each.shape, each.parameters, each._relative)
+                for each in (*curve.signals, *sides)
+            ]
             parts += [curve.signal_errors, curve.mass_error, curve.width_error]
             parts += [
                 each["sha256"] for role, each in _inputs(curve).items() if "theory" not in role

@@ -22,8 +22,9 @@ from bumphunt.results.limit_model import LinearModel
 from bumphunt.toys.experiment import Job
 from bumphunt.toys.runner import Runner
 
-#: With fewer events under the signal, the formulae are over 2% off in a counting experiment.
-FEW_EVENTS = 60
+#: With fewer events under the signal, the formulae put the limits of a counting experiment over 1%
+#: off, and the ends of its bands over 3%.
+FEW_EVENTS = 400
 #: The masses times the cells that are fitted at once.
 _BATCH = 4000
 

@@ -72,9 +72,7 @@ class Profile:
         if truth is not None:  # a penalty on roughness must not pull the fit away from the truth
             for own, (likelihood, _), points in zip(self._spectra, ways, truth.points, strict=True):
                 assert own.centres is not None
-                rough = [
-                    not each.measured and each.precision > 0 for each in likelihood.constraints
-                ]
+                rough = [not c.measured and c.precision > 0 for c in likelihood.constraints]
                 own.centres[rough] = points[rough]
         self._fitters = [
             StrengthFits(way.likelihood, signal, own)

@@ -38,7 +38,7 @@ def _bounded_step(p: Problem, held: bool, s: Scratch) -> tuple[Any, Any]:
     Returns what it promises of the deviance, and the part of it to take.
     """
     size, last = len(s.theta), len(s.theta) - 1
-    newton_step(s)
+    newton_step(s)  # type: ignore[arg-type]  # it uses the tiles that both kinds have
     # The events come last, so the factors that this leaves give the best of the rest for any step.
     step = like(s.theta, 0.0) if held else max(load(s.slope, last), 0.0 - load(s.theta, last))
     store(s.slope, last, step)
@@ -93,7 +93,7 @@ def _descend(p: Problem, held: bool, s: Scratch) -> None:
     for row in range(len(s.learnt)):
         store(s.learnt, row, 0.0)
     best = found = zero + math.inf
-    active, promised, part, retreats = zero + 1.0, zero, zero, zero
+    active, smooth, promised, part, retreats = zero + 1.0, zero + 1.0, zero, zero, zero
     for _ in range(_ROUNDS):
         loss = 2.0 * evaluate(p, s)
         # A step that has shrunk to nothing counts as taken.
@@ -104,6 +104,9 @@ def _descend(p: Problem, held: bool, s: Scratch) -> None:
         part, retreats = where(better, first_part, 0.25 * part), where(better, 0.0, retreats + 1.0)
         running, converged = active > 0.0, promised < _TOLERANCE + rounding
         found = where(running & converged, best - promised, found)
+        # The last step is taken unseen, unless there is a kink that it might cross.
+        smooth = where(better, smooth, 0.0)
+        part = where(converged, part * smooth, part)
         active = where(converged, 0.0, where(best < math.inf, active, 0.0))
         for a in range(len(s.theta)):
             base = where(better, load(s.theta, a), load(s.base, a))
@@ -185,7 +188,7 @@ class StrengthFits:
 
 def _halves(shifts: Floats) -> Floats:
     """From up and down on the last axis but one, to the parts that are odd and even in θ."""
-    return np.array([[0.5, -0.5], [0.5, 0.5]]) @ shifts
+    return np.asarray(np.array([[0.5, -0.5], [0.5, 0.5]]) @ shifts)
 
 
 def _design_of(function: ParametricModel) -> Design | None:
@@ -224,9 +227,8 @@ def _problem_of(likelihood: Likelihood, signal: UncertainSignal, order: Ints) ->
         # Below this the skew changes the loss by less than its own rounding would.
         skew * (skew > 1e-4),
         float(signal.log_error),
-        *(
-            k - 1 + first
-            for first in (signal.varied.start, signal.varied.stop, signal.shaping.stop)
-        ),
+        k - 1 + signal.varied.start,
+        k - 1 + signal.varied.stop,
+        k - 1 + signal.shaping.stop,
         signal.moving,
     )

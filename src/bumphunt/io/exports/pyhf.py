@@ -19,7 +19,7 @@ from bumphunt.results.result import Result
 Json = dict[str, Any]
 
 #: A free parameter becomes one whose constraint is this many times as wide as its fit's error.
-_WIDE = 30.0
+_WIDE = 100.0
 
 
 def write(
