@@ -157,10 +157,9 @@ def test_a_toy_whose_fit_failed_counts_against_exclusion():
 
 
 def test_fits_that_fail_are_reported():
-    """A line goes negative when the last bins of a toy are empty, and its fit then has no minimum."""
-    edges = np.linspace(0, 1, 9)
-    data = np.array([9, 8, 5, 6, 3, 2, 2, 1]), edges
-    found = limits(data, Fit("p0 + p1*m"), signal="gaussian:sigma=0.1", masses=[0.3], toys=100)
-    print(found, found.points)
-    assert found.points[0].failed_toys > 0
-    assert "count against exclusion" in " ".join(found.warnings)
+    """Where the last bins of a toy are empty, a line would go negative, and has no minimum."""
+    data = np.array([9, 8, 5, 6, 3, 2, 2, 1]), np.linspace(0, 1, 9)
+    found = limits(data, Fit("p0 + p1*m"), signal="gaussian:sigma=0.1", masses=0.3, toys=100)
+    (point,) = found.points
+    assert point.failed_toys > 0
+    assert f"The fits of {point.failed_toys} of 100 toys failed" in " ".join(found.warnings)

@@ -1,6 +1,7 @@
 """What the reader of a limit should know, with the masses that it concerns."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
 
 from bumphunt.exclusion.scan import Outcome
 from bumphunt.results.limits_summary import runs_of
@@ -42,10 +43,14 @@ def warnings_of(by_curve: Sequence[Sequence[Outcome]]) -> Iterator[str]:
             marks = [not outcome.failed and applies(outcome) for outcome in outcomes]
             if any(marks):
                 yield text.format(_where(by_curve, outcomes, marks))
-        if failed := sum(outcome.failed_toys for outcome in outcomes):
-            masses = _where(by_curve, outcomes, [each.failed_toys > 0 for each in outcomes])
+        marks = [each.failed_toys > 0 and not each.failed for each in outcomes]
+        if hit := list(compress(outcomes, marks)):
+            failed, masses = (
+                sum(each.failed_toys for each in hit),
+                _where(by_curve, outcomes, marks),
+            )
             yield (
-                f"The fits of {failed:,} of {sum(each.toys for each in outcomes):,} toys failed, "
+                f"The fits of {failed:,} of {sum(each.toys for each in hit):,} toys failed, "
                 f"{masses}. They count against exclusion, so those limits are too high if anything."
             )
 

@@ -125,6 +125,7 @@ class Scan:
                 limit = toy_limit(self.models, found, self.alpha, toys, seed, extend)
             except NoLimit as error:
                 outcome.failed = str(error)
+                outcome.toys, outcome.failed_toys = error.toys, error.failed
                 continue
             outcome.observed, outcome.error = limit.observed, limit.error
             outcome.expected, outcome.log_p = limit.expected, limit.log_p

@@ -36,6 +36,10 @@ Extend = Callable[[str, Job, int], Floats]
 class NoLimit(RunError):
     """This mass has failed, and the others need not."""
 
+    def __init__(self, message: str, toys: int = 0, failed: int = 0) -> None:
+        super().__init__(message)
+        self.toys, self.failed = toys, failed
+
 
 @dataclass(frozen=True)
 class ToyLimit:
@@ -124,9 +128,10 @@ def toy_limit(
     if limit.failed:
         cause = (
             f"The fits of {limit.failed:,} of {limit.toys:,} toys failed, and count against "
-            "exclusion. Try a background with fewer parameters, or wider bins."
+            "exclusion. Try a background with fewer parameters, or wider bins. `toys` 0 takes "
+            "the asymptotic formulae."
         )
-    raise NoLimit(f"The toys' CLs does not pass {alpha:.3g}. {cause}")
+    raise NoLimit(f"The toys' CLs does not pass {alpha:.3g}. {cause}", limit.toys, limit.failed)
 
 
 def _strengths(found: Asymptotic, alpha: float, widening: int) -> Floats:

@@ -298,6 +298,8 @@ class Likelihood:
         return background, signal, factors
 
     def _loss(self, rows: _Rows, point: Floats, mean: Floats, factors: Floats | None) -> Floats:
+        if factors is not None:  # they may just cancel a negative signal, but for rounding
+            mean = np.maximum(mean, 0)
         total = loss(rows.counts, mean, np.ones(mean.shape, bool))
         if factors is not None:
             variances, centres = self.bin_variances[self._used], rows.bin_centres
