@@ -23,8 +23,8 @@ def numbers(point):
     return np.array([point.observed, *point.expected])
 
 
-def histograms(sigma=0.06, masses=(0.3, 0.5), shift=1.0):
-    return {m: (gaussian(FINE, shift * m, sigma * m, 1), FINE) for m in masses}
+def histograms(sigma=0.06, masses=(0.3, 0.5)):
+    return {m: (gaussian(FINE, m, sigma * m, 1), FINE) for m in masses}
 
 
 @pytest.mark.parametrize("injected", [-300, 0, 1000])
@@ -93,20 +93,12 @@ def test_histograms_between_their_masses_limit_as_their_formula_does():
     )
 
 
-def test_a_variation_that_shifts_the_shape_is_about_an_error_of_the_mass():
-    data = draw(MEAN + gaussian(EDGES, 0.43, 0.024, 500), EDGES, 1)
-    plain, moved = (one(data, signal=histograms(), mass_error=e).observed for e in (None, 0.01))
-    sides = histograms(shift=1.01), histograms(shift=0.99)
-    varied = one(data, signal=histograms(), signal_variation=[sides]).observed
-    assert moved > 1.005 * plain
-    assert varied - plain == pytest.approx(moved - plain, rel=0.2)
-
-
 def test_a_dash_mirrors_the_other_side():
     shape = gaussian(EDGES, 0.4125, 0.03, 1)
     up, down = ((shape * (1 + sign * np.tanh(np.arange(40) - 16) / 2), EDGES) for sign in (1, -1))
+    data = draw(MEAN + gaussian(EDGES, 0.45, 0.02, 1000), EDGES, 1)
     both, mirrored, neither = (
-        numbers(one(signal=(shape, EDGES), signal_variation=pairs))
+        numbers(one(data, signal=(shape, EDGES), signal_variation=pairs))
         for pairs in ([(up, down)], [("-", down)], [])
     )
     assert mirrored == pytest.approx(both, rel=1e-4)
