@@ -74,6 +74,45 @@ def write_events(rng, background=12_000, signal=110):
         file.mktree("Events", types, title="Simulated events, not real data").extend(branches)
 
 
+def write_table(name, description, label, edges, columns):
+    header = [f"#: description: {description} It is a toy model, not real data."]
+    header.append(",".join([label, f"{label} LOW", f"{label} HIGH", *columns]))
+    table = np.column_stack(
+        [(edges[:-1] + edges[1:]) / 2, edges[:-1], edges[1:], *columns.values()]
+    )
+    rows = [",".join(f"{value:.6g}" for value in row) for row in table]
+    (HERE / name).write_text("\n".join(header + rows) + "\n")
+
+
+def write_diphoton(rng):
+    """An exponential of 80,000 events, and a resonance of 450 at 125 GeV."""
+    edges = np.arange(100, 161, 2.0)
+    background = -np.diff(np.exp(-edges / 42))
+    mean = 8e4 * background / background.sum() + 450 * np.diff(stats.norm.cdf(edges, 125, 1.8))
+    columns, label = {"Data": rng.poisson(mean)}, "m_{#gamma#gamma} [GeV]"
+    write_table("simulated_diphoton.csv", "A simulated diphoton spectrum.", label, edges, columns)
+
+
+def write_four_leptons(rng):
+    """Three backgrounds of 73 events in all, and a resonance of 18 at 125 GeV."""
+    edges = np.arange(80, 171, 2.5)
+
+    def peak(events, mean, sigma):
+        return np.round(events * np.diff(stats.norm.cdf(edges, mean, sigma)), 4)
+
+    columns = {
+        "ttV": peak(14, 140, 60),
+        "Z+jets": peak(16, 115, 25),
+        "ZZ": peak(20, 91, 2.5) + peak(56, 160, 45),
+        "Signal": peak(18, 125, 2),
+    }
+    columns = {"Data": rng.poisson(sum(columns.values())), **columns}
+    description, label = "A simulated four-lepton spectrum.", "m_{4l} [GeV]"
+    write_table("simulated_four_leptons.csv", description, label, edges, columns)
+
+
 if __name__ == "__main__":
     write_spectrum(np.random.default_rng(1))
     write_events(np.random.default_rng(2))
+    write_diphoton(np.random.default_rng(3))
+    write_four_leptons(np.random.default_rng(4))

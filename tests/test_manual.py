@@ -63,6 +63,13 @@ def test_the_readmes_first_command_finds_the_simulated_resonance(run, tmp_path):
     assert tests.strip() in (REPOSITORY / ".ci" / "run").read_text()
 
 
+def test_the_pictures_are_those_that_the_pages_show():
+    text = "\n".join(page.read_text("utf-8") for page in PAGES)
+    folder = REPOSITORY / "docs" / "images"
+    kept = {path.relative_to(folder).as_posix() for path in folder.rglob("*.png")}
+    assert kept == set(re.findall(r"images/([\w/-]+\.png)\)", text))
+
+
 def test_the_readme_links_to_every_page():
     linked = set(re.findall(r"\(docs/([\w-]+\.md)\)", PAGES[0].read_text("utf-8")))
     assert linked == {page.name for page in PAGES[1:]} - {"index.md"}

@@ -7,6 +7,7 @@ import pytest
 import uproot
 
 import bumphunt
+from bumphunt.plot.canvas import encode
 
 GIVEN = "search s.root:data --background s.root:background --seed 1"
 ENDLESS = f"{GIVEN} --toys 1e8"
@@ -45,6 +46,33 @@ def test_plot_draws_what_search_drew(shell):
         Path(f, "spectrum.png").read_bytes() for f in ("first", "again", "plain")
     )
     assert first == again != plain
+
+
+def test_options_and_an_analysis_file_give_the_style_of_python(shell):
+    shell(
+        f"{GIVEN} --toys 0 --test chi2 -o r.root --plots first --energy 7,8 --lumi 5,20 --text a "
+        "--text b,c --panel ratio --show curves,bin-widths --hide band --hide p-values "
+        "--x-limits 1500: --y-limits 1:1e6 --panel-limits 0.5:1.5 --background-label QCD"
+    )
+    keys = {
+        "energy": [7, 8],
+        "lumi": [5, 20],
+        "text": ["a", "b,c"],
+        "panel": "ratio",
+        "show": ["curves", "bin-widths"],
+        "hide": ["band", "p-values"],
+        "y_limits": [1, 1e6],
+        "panel_limits": [0.5, 1.5],
+        "background_label": "QCD",
+    }
+    search = {"data": "s.root:data", "background": "s.root:background", "test": "chi2", "toys": 0}
+    table = search | keys | {"x_limits": "1500:", "plots": "second"}
+    Path("a.toml").write_text("\n".join(f"{key} = {json.dumps(table[key])}" for key in table))
+    shell("run a.toml")
+    style = bumphunt.plot.Style(x_limits=(1500, None), **keys)
+    expected = encode(bumphunt.plot.spectrum(bumphunt.load("r.root"), style=style), "png")
+    for folder in "first", "second":
+        assert Path(folder, "spectrum.png").read_bytes() == expected
 
 
 def test_export_writes_the_window_and_warns_of_what_is_missing(shell):

@@ -40,11 +40,18 @@ def test_a_poor_fit_is_called_so_whatever_is_hidden(searched, words):
         assert not any(word in said for word in ("$p$", "deviance", "interval", "window", "1σ"))
 
 
+def test_the_channels_of_a_joint_search_leave_the_global_p_to_the_whole(words):
+    spectra = [(np.full(5, count), np.arange(6)) for count in (9, 20)]
+    result = bumphunt.search(spectra, spectra, combine="joint", toys=9, workers=1)
+    said = words(plot.spectrum(result))
+    assert said.count("lobal $p$") == said.count("for one position in all channels") == 1
+
+
 def test_the_ratio_and_the_difference_are_of_the_tested_background(searched, drawn):
     result = searched("stacked")
     counts, background = result.bins.counts, result.bins.background
     figure = plot.spectrum(result, style=Style(panel="ratio", panel_limits=(0, 2)))
-    ratio = (counts / background)[counts > 0]
+    ratio = (counts / background)[(counts > 0) | (background > 1)]
     assert drawn(figure, "ratio")[0].get_ydata() == pytest.approx(ratio)
     assert figure.axes[1].get_ylim() == (0, 2)
     assert len(drawn(figure, "beyond")[0].get_xdata()) == (ratio > 2).sum() > 0

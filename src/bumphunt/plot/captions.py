@@ -131,7 +131,8 @@ def _write(style: Style, caption: Caption, heading: Sequence[Text], floor: float
         blocks = _blocks(caption, notes, size)
         sizes = {name: slack * _size(ax, block) for name, block in blocks.items()}
         margin = (ticks + 0.7 * size) * point
-        margin[0] = margin[0] if box is None else max(box.x0, (ticks[0] + 2) * point[0])
+        if box is not None:  # in line with the heading
+            margin = np.maximum([box.x0, 1 - box.y1], (ticks + 2) * point)
         found = place(sizes, Room(data, size * point, margin, reach, caption.hollow, floor))
         # Within the user's own limits, text that can be read matters more than a free line.
         most = 1 if caption.fixed and scale > _LEAST_IF_FIXED else _MOST_STRETCH

@@ -1,5 +1,7 @@
 """The panel below a spectrum, which compares the data with the background."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -20,7 +22,7 @@ _LABELS = {
     "ratio": "Data / bkg.",
     "difference": "Data − bkg.",
 }
-#: The ratios of bins that expect fewer events than this do not set the panel's limits.
+#: The ratios of bins that expect fewer events than this set the panel's limits only if striking.
 _FEW = 3
 
 
@@ -66,7 +68,10 @@ def pulls(counts: Floats, bins: Bins) -> Floats:
 def _bars(ax: Axes, bins: Bins, style: Style, pen: Pen, colours: Colours) -> Floats:
     is_pull = style.panel == "pull"
     z = np.nan_to_num(pulls(bins.counts, bins) if is_pull else bins.significance)
-    ax.stairs(z, pen.edges, fill=True, color=rcparams.BACKGROUND, linewidth=0, gid=style.panel)
+    # An outline keeps a bar in sight that is narrower than a pixel.
+    outline = 0.7 if len(z) * bins.merged > 300 else 0
+    colour: dict[str, Any] = {"facecolor": rcparams.BACKGROUND, "edgecolor": rcparams.BACKGROUND}
+    ax.stairs(z, pen.edges, fill=True, linewidth=outline, gid=style.panel, **colour)
     reach = float(abs(z).max())
     for i, signal in enumerate(bins.overlays.values()):
         if is_pull:
@@ -93,7 +98,7 @@ def _points(
         return values - background
 
     points = compared(with_errors(bins.counts) / divisors, bins.background / divisors)
-    shown = np.isfinite(points[1]) & ((bins.counts > 0) | (not is_ratio))
+    shown = np.isfinite(points[1]) & ((bins.counts > 0) | (bins.background > 1) | (not is_ratio))
     draw_points(ax, pen, style, points, shown, style.panel)
 
     background = pen.along(bins.background / divisors)
@@ -111,11 +116,11 @@ def _points(
 
     telling = shown.copy()
     if is_ratio:
-        telling &= bins.background >= min(_FEW, np.nanmax(bins.background) / 4)
+        striking = (abs(bins.significance) > 2) & (bins.background > 0.5)
+        telling &= striking | (bins.background >= min(_FEW, np.nanmax(bins.background) / 4))
     centre = float(is_ratio)
     low, high = points[0, telling].min(initial=centre), points[2, telling].max(initial=centre)
     margin = 0.12 * (high - low) or 1.0
-    ax.set_ylim(
-        limited((max(low - margin, 0 if is_ratio else -np.inf), high + margin), style.panel_limits)
-    )
+    low, high = low - margin, high + margin
+    ax.set_ylim(limited((0 if is_ratio and low < 0.4 else low, high), style.panel_limits))
     return np.where(shown, points[1], np.nan)

@@ -59,15 +59,15 @@ def _written(ax: Axes, style: Style, size: float) -> list[Text]:
     name = style.experiment
     write = getattr(mplhep, name.lower()).text if name else mplhep.label.exp_text
     label = " ".join(typeset(style.label or "").splitlines())
-    label = f" {label}" if name and label else label
     write(text=label, lumi=_conditions(style) or None, ax=blank, **options)
 
     texts = [text for text in blank.texts if text.get_text()]
     for text in texts:
         (x, y), corner = text.get_position(), int(_side(text) == "right")
-        lift = 0.02 * (y >= 1)
+        # Inches from the corner, with a little air above the frame and after the name.
+        right = (x - corner) * side + 0.03 * bool(name and text.get_text() == label)
+        shifted = offset_copy(ax.transAxes, figure, right, (y - 1) * side + 0.02 * (y >= 1))
         text.remove()
-        shifted = offset_copy(ax.transAxes, figure, (x - corner) * side, (y - 1) * side + lift)
         text.set(position=(corner, 1), transform=shifted, gid="heading")
         ax.add_artist(text).set_clip_on(False)
     return texts

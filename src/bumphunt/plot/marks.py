@@ -27,7 +27,8 @@ def draw_marks(
     """They rise to the data's `heights` and no further, which leaves the space above for text."""
     ax, edges = axes[0], bins.edges[0]
     bottom = ax.get_ylim()[0]
-    heights = np.fmax(heights, bottom)
+    known = np.flatnonzero(np.isfinite(heights))
+    heights = np.maximum(np.interp(np.arange(len(heights)), known, heights[known]), bottom)
     entries: dict[str, Any] = {}
     window = None if "window" in style.hide else result.window
     if window and window.low < edges[-1] and edges[0] < window.high:

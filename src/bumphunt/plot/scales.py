@@ -150,10 +150,12 @@ class _Roomy(Locator):
         slack = 1e-9 * (high - low) if axis.get_scale() == "linear" else 0
         for choice in choices:
             ticks = choice[(choice >= low - slack) & (choice <= high + slack)]
-            ticks = np.where(abs(ticks) < slack, 0, ticks).astype(float)
+            ticks = np.where(abs(ticks) < slack, 0, ticks)
             if _stand_apart(axis, ticks):
                 break
-        return list(_without_gaps(axis, ticks) if axis.get_scale() == "log" else ticks)
+        return list(
+            _without_gaps(axis, ticks.astype(float)) if axis.get_scale() == "log" else ticks
+        )
 
 
 def _stand_apart(axis: Axis, ticks: Floats) -> bool:

@@ -120,13 +120,16 @@ def global_lines(result: Result) -> list[str]:
     """The global p or its bound, and whatever a reader needs so as not to misread it."""
     found, combine = result.global_, result._notes.combine
     if found is None:
-        return ["No toys, so no global $p$"]
+        # A joint search has one global p, which is not any channel's.
+        return [] if combine == "joint" and not result.channels else ["No toys, so no global $p$"]
     # An upper limit is rounded so that it stays true.
     value = probability(found.log_p, upward=found.bound)
     value += _sigmas(found.significance, bound=found.bound)
     value = f"< {value} at 95%" if found.bound else f"= {value}"
     if result.channels:
         lines = [f"Global $p$ {value}", f"for the {combine} of the channels"]
+        if combine == "joint":
+            lines[1] = "for one position in all channels"
         if result.window is None and all(channel.window for channel in result.channels):
             lines[1] += ", whose windows lie apart"
     elif combine:
