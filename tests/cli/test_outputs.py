@@ -26,10 +26,11 @@ def test_figures_are_drawn_stored_and_cleared_when_stale(shell):
     Path("plots").mkdir()
     for name in "statistic.pdf", "channel2_spectrum.png", "mine.pdf":
         Path("plots", name).write_text("old")
-    shell(
+    done = shell(
         f"{GIVEN} --toys 0 --test chi2 --signal gaussian:sigma=90 -o plots/r.root --plots plots "
         "--experiment cms --label '$\\oops_' --overlay s.root:signal --overlay-label 'q*, 3 TeV'"
     )
+    assert "no effect" not in done.stderr
     drawn = {f"{name}.{kind}" for name in ("spectrum", "contours") for kind in ("pdf", "png")}
     assert {path.name for path in Path("plots").iterdir()} == drawn | {"mine.pdf", "r.root"}
     with uproot.open("plots/r.root") as file:

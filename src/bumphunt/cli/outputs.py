@@ -68,6 +68,7 @@ class Figures:
             )
         if self.folder is not None:
             spelt = settings.take("overlay", [])
+            settings.take("overlay_label")
             labels = one_each(settings, "overlay_label", len(spelt), "overlays")
             labels = labels or [Path(source).name for source in spelt]
             if len(set(labels)) < len(labels):

@@ -73,7 +73,8 @@ def _bars(ax: Axes, bins: Bins, style: Style, pen: Pen, colours: Colours) -> Flo
     colour: dict[str, Any] = {"facecolor": rcparams.BACKGROUND, "edgecolor": rcparams.BACKGROUND}
     ax.stairs(z, pen.edges, fill=True, linewidth=outline, gid=style.panel, **colour)
     reach = float(abs(z).max())
-    for i, signal in enumerate(bins.overlays.values()):
+    # A signal that stands on the background shows its size there, and is too large for this scale.
+    for i, signal in enumerate(() if "signal-on-top" in style.show else bins.overlays.values()):
         if is_pull:
             expected = pulls(bins.background + signal, bins)
         else:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 
 from bumphunt.arrays import Floats
 from bumphunt.plot import wording
@@ -108,4 +109,9 @@ def _count_axis(
     bottom = float(np.nanmin([*floors, *(peak / 5 for peak in peaks if peak > 0)]))
     margin = max(top / bottom, 10) ** 0.05
     ax.set_yscale("log")
+    # matplotlib would skip decades, and drop the ticks between them, from nine decades on.
+    room = ax.bbox.height * 72 / ax.figure.dpi / float(ax.yaxis.label.get_fontsize())
+    most = max(int(0.9 * room), 3)
+    ax.yaxis.set_major_locator(LogLocator(numticks=most))
+    ax.yaxis.set_minor_locator(LogLocator(subs=range(2, 10), numticks=most))
     ax.set_ylim(limited((bottom / margin, top * margin), style.y_limits, log=True))
