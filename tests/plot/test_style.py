@@ -3,6 +3,7 @@ import logging
 import re
 
 import matplotlib as mpl
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib import font_manager
@@ -55,7 +56,9 @@ def test_arguments_of_the_wrong_kind_are_refused(searched):
 def test_a_figure_claims_nothing_but_what_was_given(searched, words, experiment):
     result = searched("deficit")
     neutral = words(plot.statistic(result)).splitlines()
+    open_figures = plt.get_fignums()
     named = words(plot.statistic(result, style=Style(experiment))).splitlines()
+    assert plt.get_fignums() == open_figures
     assert sorted(named) == sorted([*neutral, experiment])
     assert not any(word in line for line in neutral for word in ("TeV", "fb", "Simulation"))
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from matplotlib.ticker import NullFormatter
 from matplotlib.transforms import Bbox, offset_copy
 
 from bumphunt.plot.canvas import figure_of
@@ -52,6 +53,8 @@ def _written(ax: Axes, style: Style, size: float) -> list[Text]:
     side = min(_SIDE, *(1.35 * np.array(ax.bbox.size) / figure.dpi))
     blank = FigureCanvasAgg(Figure((side, side), dpi=figure.dpi)).figure.add_axes((0, 0, 1, 1))
     blank.set_axis_off()
+    # To make room for a common factor of the ticks, mplhep would open a figure of pyplot's.
+    blank.yaxis.set_major_formatter(NullFormatter())
     options: dict[str, Any] = {"fontname": mpl.rcParams["font.family"], "fontsize": size}
     if style.experiment == "ATLAS":  # its luminosity is plain text here, and would be slanted
         options["fontstyle"] = ("italic", "normal", "normal", "normal")
