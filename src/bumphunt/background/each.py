@@ -11,15 +11,15 @@ from bumphunt.background.selection import Selection
 from bumphunt.background.sliding import Sliding
 from bumphunt.likelihood.choice import Choice
 from bumphunt.likelihood.estimator import Estimate, Response, Smoother, Stretches
-from bumphunt.likelihood.model import Model, ParametricModel, Request
+from bumphunt.likelihood.model import Model, ParametricModel, Request, loss
 from bumphunt.likelihood.ridge import whitened
 from bumphunt.spectrum.region import Region
 from bumphunt.statistics.each import EachEstimator, Fits, WindowFits
 from bumphunt.statistics.scan import Rule
 from bumphunt.statistics.windows import Intervals
 
-#: Importance sampling follows the few functions whose cost for H0 is within this of the least.
-_RIVAL_COST, _RIVALS = 20.0, 4
+#: Importance sampling follows the functions whose cost for H0 is within this of the least.
+_RIVAL_COST = 40.0
 
 
 def _as_choice(model: Model) -> Choice:
@@ -53,6 +53,14 @@ class OmitEach(EachEstimator):
         self.choice = _as_choice(model if self.grid is None else merged(grid))
         self.cost = self.choice.cost + (0 if self.grid is None else len(counts) / 300)
         self._known: dict[Stretches, tuple[WindowFits, Ints]] = {}
+
+    def narrow(self) -> None:
+        """Leave out what no toy would choose. The counts must hold no bump."""
+        cells = self.counts if self.grid is None else np.add.reduceat(self.counts, self.grid[:-1])
+        self.choice = self.choice.narrowed(cells)
+        if isinstance(self.model, Choice):
+            self.model = self.choice if self.grid is None else self.model.narrowed(self.counts)
+        self.cost = self.choice.cost + (0 if self.grid is None else len(self.counts) / 300)
 
     @cached_property
     def _mean(self) -> Floats:
@@ -122,12 +130,20 @@ class OmitEach(EachEstimator):
         choice = _as_choice(self.model)
         fits = Fits.of(choice, mean[:, None])
         costs = fits.costs[:, 0] - fits.costs.min()
-        found = []
-        for j in np.argsort(costs)[: min(_RIVALS, np.count_nonzero(costs < _RIVAL_COST))]:
+        found: list[Smoother] = []
+        freedoms: list[float] = []
+        for j in np.argsort(costs)[: np.count_nonzero(costs < _RIVAL_COST)]:
             function = choice.functions[j]
             assert isinstance(function, ParametricModel)
             basis = whitened(*function.slopes(), mean).T * (mean > 0)[:, None]
-            found.append(Smoother(fits.means[j, :, 0], basis, basis * mean[:, None]))
+            freedom = float(mean @ (basis**2).sum(axis=1))
+            alike = [
+                abs(freedom - other) < 0.6 and loss(each.mean, fits.means[j, :, 0], mean > 0) < 1
+                for each, other in zip(found, freedoms, strict=True)
+            ]
+            if not any(alike):
+                found.append(Smoother(fits.means[j, :, 0], basis, basis * mean[:, None], costs[j]))
+                freedoms.append(freedom)
         return found
 
 

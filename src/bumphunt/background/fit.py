@@ -199,6 +199,8 @@ class Fit(Background):
                 f"The range reaches beyond √s = {self.sqrt_s:g}, on an axis that ends at "
                 f"{edges[-1]:.10g}. Give `sqrt_s` in the axis's units, or end the range below it."
             )
+        if not self._models:
+            end = min(end, smooth.usual_end(np.where(blind, np.nan, data.values)))
         usual = (np.cumsum(filled) > 0) & (np.arange(len(filled)) < max(end, filled.argmax() + 1))
         region, warnings = select(data, [(low, high)], usual, blind)
         if not self._models:
@@ -280,6 +282,7 @@ class _Fitting(BinnedBackground):
         estimate = estimator.estimate(batch)
         found = test._bind([estimator]).score([estimate])
         if not found.t[0] > STRIKING or found.bins is None or np.any(estimate.failed):
+            estimator.narrow()
             return estimator, np.zeros((2, 1), np.int64)
         low, high = found.bins[:, 0].tolist()
         sign = SIGNS[test.sign] or np.sign((batch - estimate.mean)[low:high].sum())
@@ -291,6 +294,7 @@ class _Fitting(BinnedBackground):
             nearer = self._each(np.where(request.used(self.region.live)[0], counts, mean), test)
             if not np.any(nearer.estimate(batch).failed):
                 estimator = nearer
+                estimator.narrow()
         return estimator, omitted
 
     def hypothesis(self, counts: Floats, scan: BumpHunter | None, judge: Judge) -> Hypothesis:

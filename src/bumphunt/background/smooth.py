@@ -1,11 +1,13 @@
 """A background without a function: ln(density) is a simple trend plus a Gaussian process.
 
-The process has a squared-exponential kernel. In the kernel's eigenvectors it is a log-linear model
-with a ridge penalty, and each amplitude is one function of a choice. Some of the functions can also
-bend sharply at the low end, as a threshold or the last of a trigger's turn-on does.
+In the eigenvectors of the process's kernel that is a log-linear model with a ridge penalty. Each
+amplitude of the process makes one such function, and the evidence chooses among them. Some of the
+functions can also bend sharply at the ends, as a threshold, a turn-on or an endpoint does.
 """
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,20 +27,48 @@ NAME = "smooth"
 #: The fewest bins, and the fewest with events, in which a bump can be told from a smooth curve.
 _LEAST_BINS, _LEAST_FILLED = 8, 3
 
-#: The kernel's length as a share of the range, which is also the width of the widest window.
-_LENGTH = 0.25
-#: It is at least this many σ of a given resolution.
+
+class _Flexibility(NamedTuple):
+    """The kernel's length as a share of the range, and standard deviations in ln(density)."""
+
+    length: float
+    process: float
+    ends: float = 0.0
+    #: As in `_Axis.trend`.
+    steepening: float = 0.0
+
+
+#: The usual length, which is also the width of the widest window.
+_LENGTH = 0.3
+_SIZES = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
+_LADDERS = [
+    [_Flexibility(_LENGTH, size) for size in (0, *_SIZES)],
+    [_Flexibility(_LENGTH, size, ends=min(10 * size, 10)) for size in _SIZES[::2]],
+    [_Flexibility(0.5, size) for size in _SIZES[3:7]],
+    [_Flexibility(_LENGTH, 0, steepening=0.5)],
+]
+#: A rung is skipped if it adds fewer effective parameters than this to the one below it.
+_LEAST_STEP = 0.3
+#: A process has a ripple of half its length, with this share of its amplitude. Without it, no
+#: amplitude follows a knee to the precision of many events. With more, it could follow a peak.
+_RIPPLE = 0.03
+#: Every length is at least this many σ of a given resolution.
 _STIFF_SIGMAS = 6.0
-#: The process's standard deviation in ln(density), and that of each term of the turn-on.
-_AMPLITUDES = [(0.0, 0.0), *((10 ** (n / 2), 0.0) for n in range(-5, 2))]
-_AMPLITUDES += [(10 ** (n / 2), 10 ** (n / 2 + 1)) for n in range(-5, 2, 2)]
-#: The lengths over which those terms die away, as shares of the range.
-_TURN_ONS = np.array([0.003, 0.008, 0.02, 0.05, 0.12])
+#: The lengths over which the terms at the ends die away, as shares of the range.
+_DECAYS = np.array([0.003, 0.008, 0.02, 0.05, 0.12])
+#: A window this near to an end could hide all the evidence for those terms, and would then take a
+#: turn-on for a bump. So it does not choose a function of its own.
+_MARGIN = 0.08
 #: The share of the evidence's price for flexibility that is charged. The full price picks the best
 #: curve, whose bias is as large as its error. A search needs less bias than that.
 _PRICE = 0.5
+#: A function that costs H0 this much more than the best one is of no use to its toys. One that is
+#: stiffer than the best gets twice as much, since a window can take its misfit away.
+_HOPELESS = 14.0
 #: A direction is dropped if the data would tell less than this share of what its prior does.
 _NEGLIGIBLE = 0.05
+
+_ONE = Request(np.zeros(1, np.int64))
 
 
 def require_bins(live: Bools) -> None:
@@ -50,128 +80,183 @@ def require_bins(live: Bools) -> None:
         )
 
 
+def usual_end(counts: Floats) -> int:
+    """How many bins to search: all, unless the events stop at once, as at a cut or an endpoint.
+
+    A tail that thins out keeps its empty bins. Blinded bins are NaN.
+    """
+    end = int(np.flatnonzero(counts != 0)[-1]) + 1
+    before = counts[max(0, end - 7) : end - 1]
+    return end if len(before) == 6 and not (before < 10).any() else len(counts)
+
+
 @dataclass(frozen=True)
 class _Axis:
     """A coordinate that runs from 0 at the range's start to 1 where its events end."""
 
     low: float
     high: float
-    logarithmic: bool
+    #: It is linear in ln(m - origin), or in m if there is none.
+    origin: float | None
 
     @classmethod
-    def of(cls, edges: Floats, seen: Bools) -> "_Axis":
-        """ln m, unless the bins are too wide to follow it near 0. `seen` bins may have events."""
-        low, high = edges[0], edges[max(np.flatnonzero(seen)[-1] + 1, min(len(seen), _LEAST_BINS))]
-        return cls(low, high, bool(low > 0 and np.log(edges[1] / low) < 0.1 * np.log(high / low)))
+    def of(cls, edges: Floats, counts: Floats, live: Bools) -> "_Axis":
+        """It is logarithmic unless that would crowd the events at the high end."""
+        last = np.flatnonzero((counts > 0) | ~live)[-1]
+        low, high = edges[0], edges[max(last + 1, min(len(live), _LEAST_BINS))]
+        median = np.interp(0.5, np.cumsum([0, *counts]) / counts.sum(), edges)
+        linear = cls(low, high, None)
+        if low > 0 and np.log(edges[1] / low) < 0.1 * np.log(high / low):
+            logarithmic = cls(low, high, 0.0)
+            return logarithmic if logarithmic(median) + linear(median) < 1 else linear
+        # From near 0 or below, ln m will not do. A long tail still needs its like.
+        return cls(low, high, low - 2 * (median - low)) if linear(median) < 0.25 else linear
 
     def linear(self, x: Floats) -> Floats:
         return (x - self.low) / (self.high - self.low)
 
     def __call__(self, x: Floats) -> Floats:
-        if not self.logarithmic:
+        if self.origin is None:
             return self.linear(x)
-        return np.asarray(np.log(x / self.low) / np.log(self.high / self.low))
+        start = self.low - self.origin
+        return np.asarray(
+            np.log((x - self.origin) / start) / np.log((self.high - self.origin) / start)
+        )
 
-    def trend(self, x: Floats) -> Floats:
-        """A quadratic in the coordinate, and one in m, with priors too wide to matter."""
-        centred = 2 * self(x) - 1
+    def trend(self, x: Floats, steepening: float = 0.0) -> Floats:
+        """A quadratic in the coordinate and one in m, with priors too wide to matter.
+
+        With `steepening`, the last term grows faster than m², as towards a kinematic limit.
+        """
+        centred, m = 2 * self(x) - 1, self.linear(x)
         terms = [np.full(len(x), 100.0), 50 * centred, 20 * centred**2]
-        if self.logarithmic:  # a power law often ends in an exponential
-            terms += [10 * self.linear(x), 5 * self.linear(x) ** 2]
+        if self.origin is not None:
+            terms += [10 * m, 5 * m**2 * (1 + steepening * m)]
         return np.array(terms)
 
 
 def _process(u: Floats, length: float) -> Floats:
-    """Rows that standard Gaussian weights sum to a process of variance 1 and this length."""
-    step = 0.4 * length
-    centres = np.arange(-3 * length, 1 + 3 * length + step, step)[:, None]
-    return np.asarray(np.exp(-(((u - centres) / length) ** 2)) * (0.4 / np.sqrt(np.pi / 2)) ** 0.5)
+    """Rows that standard Gaussian weights sum to a process with the kernel exp(-Δu²/2 length²)."""
+    centres = length * np.arange(-2, 1 / length + 2.5, 0.5)[:, None]
+    return np.asarray(np.exp(-(((u - centres) / length) ** 2)) / (2 * np.pi) ** 0.25)
 
 
 class _Frame:
-    """Makes functions that integrate each bin exactly for a density near `log_density`."""
+    """Makes functions that integrate each bin exactly for a density near `log_density`.
 
-    def __init__(
-        self,
-        kind: type[RidgeModel],
-        rule: Quadrature,
-        live: Bools,
-        log_density: Floats,
-        mean: Floats,
-    ) -> None:
-        self.kind, self.rule, self.live, self.mean = kind, rule, live, mean
-        self.level = float(np.log(mean.sum() / rule.weights.sum()))
+    That is given at the rule's nodes. `mean` is about what each bin expects.
+    """
+
+    def __init__(self, rule: Quadrature, live: Bools, log_density: Floats, mean: Floats) -> None:
+        self.rule, self.live, self.mean = rule, np.array(live), mean
+        level = float(np.log(mean.sum() / rule.weights.sum()))
         peaks = np.maximum.reduceat(log_density, rule.first[:-1])
         self.shape = np.exp(log_density - np.repeat(peaks, np.diff(rule.first)))
         self.total = rule.integrate(self.shape)
-        self.offset = self.level + np.log(self.total) + peaks - self._average(log_density)
+        self.offset = level + np.log(self.total) + peaks - self.average(log_density)
 
-    def _average(self, values: Floats) -> Floats:
+    def average(self, values: Floats) -> Floats:
+        """From the nodes to the bins."""
         return self.rule.integrate(values * self.shape) / self.total
 
-    def function(self, terms: Floats, counts: Floats) -> tuple[RidgeModel, Floats]:
-        """The function of these terms with standard Gaussian weights, and its basis at nodes."""
-        averages = self._average(terms)
-        axes, sizes, _ = np.linalg.svd(averages * np.sqrt(self.mean), full_matrices=False)
+    def function(self, terms: Floats) -> tuple[RidgeModel, Floats]:
+        """That of these terms with standard Gaussian weights, and the weights of its basis."""
+        axes, sizes, _ = np.linalg.svd(terms * np.sqrt(self.mean), full_matrices=False)
         kept = sizes**2 > _NEGLIGIBLE
         ridge = 1 / (1 + sizes[kept] ** 2)
         turn = (axes[:, kept] * np.sqrt(ridge)).T
-        basis = np.ascontiguousarray(turn @ averages)
+        basis = np.ascontiguousarray(turn @ terms)
         start = basis @ (self.mean * (np.log(self.mean) - self.offset))
-        function = self.kind(NAME, self.offset, basis, ridge, np.array(self.live), start)
-        fit = function.fit(counts[:, None], Request(np.zeros(1, np.int64)))
-        if np.isinf(fit.loss[0]):  # the start was too far off; a flat spectrum never is
-            function.start = np.zeros(function.size)
-            fit = function.fit(counts[:, None], Request(np.zeros(1, np.int64)))
-        function.start = fit.theta[:, 0].copy()
-        return function, turn @ terms
+        return RidgeModel(NAME, self.offset, basis, ridge, self.live, start), turn
+
+
+def _freedom(function: RidgeModel) -> float:
+    """The effective number of parameters of a frame's function."""
+    return float((1 - function.ridge).sum())
+
+
+def _centred(function: RidgeModel, counts: Floats) -> RidgeModel:
+    """The same, with its fit to these counts as the start of every later one."""
+    fit = function.fit(counts[:, None], _ONE)
+    if np.isinf(fit.loss[0]):  # the start was too far off; a flat spectrum never is
+        fit = replace(function, start=np.zeros(function.size)).fit(counts[:, None], _ONE)
+    return replace(function, start=fit.theta[:, 0].copy())
+
+
+def _frame(rule: Quadrature, edges: Floats, live: Bools, counts: Floats, stiff: Floats) -> _Frame:
+    """A fit of the `stiff` terms tells how the events lie within each bin, and what bins weigh."""
+    known = np.interp(edges[:-1], edges[:-1][live], (counts / np.diff(edges))[live])
+    frame = _Frame(rule, live, 0 * rule.nodes, known * np.diff(edges) + 0.3)
+    for _ in range(2):
+        pilot, turn = frame.function(frame.average(stiff))
+        pilot = _centred(pilot, counts)
+        mean = np.minimum(pilot.expected(pilot.start), 10 * counts.max()) + 1e-3
+        frame = _Frame(rule, live, pilot.start @ turn @ stiff, mean)
+    return frame
 
 
 class Smooth(Choice):
-    """The amplitude is the one with the greatest evidence, at a reduced price for flexibility."""
+    """The function is the one with the greatest evidence, at a reduced price for flexibility."""
 
     functions: list[RidgeModel]
 
     def __init__(
-        self,
-        edges: Floats,
-        live: Bools,
-        counts: Floats,
-        resolution: Resolution | None,
-        kind: type[RidgeModel] = RidgeModel,
+        self, edges: Floats, live: Bools, counts: Floats, resolution: Resolution | None
     ) -> None:
         if (filled := np.count_nonzero(counts)) < _LEAST_FILLED:
             raise RunError(
                 f"Only {filled} bins have events, which is too few for a smooth background. Use "
                 "finer bins, or give the background."
             )
-        axis, rule = _Axis.of(edges, (counts > 0) | ~live), Quadrature(edges, 6)
-        u, length = axis(rule.nodes), _LENGTH
-        if resolution is not None:
-            ends = np.linspace(axis.low, axis.high, 100)
-            sigma = (np.diff(axis(ends)) / np.diff(resolution.sigmas(ends))).mean()
-            length = max(length, _STIFF_SIGMAS * sigma)
-        trend, process = axis.trend(rule.nodes), _process(u, length)
-        turn_on = np.exp(-u / _TURN_ONS[:, None])
+        axis, rule = _Axis.of(edges, counts, live), Quadrature(edges, 6)
+        u, places, trend = axis(rule.nodes), axis(edges), axis.trend(rule.nodes)
+        frame = _frame(rule, edges, live, counts, np.vstack([trend, _process(u, 0.5)]))
 
-        # A stiff fit tells how the events lie within each bin, and how much each bin weighs.
-        known = np.interp(edges[:-1], edges[:-1][live], (counts / np.diff(edges))[live])
-        frame = _Frame(kind, rule, live, 0 * u, known * np.diff(edges) + 0.3)
-        for _ in range(2):
-            pilot, terms = frame.function(np.vstack([trend, _process(u, 0.5)]), counts)
-            mean = np.minimum(pilot.expected(pilot.start), 10 * counts.max()) + 1e-3
-            frame = _Frame(kind, rule, live, pilot.start @ terms, mean)
-        functions = [
-            frame.function(np.vstack([trend, size * process, rise * turn_on]), counts)[0]
-            for size, rise in _AMPLITUDES
-        ]
-        super().__init__(NAME, functions, [0.0] * len(functions))
+        shortest = 0.0
+        if resolution is not None:
+            marks = np.linspace(axis.low, axis.high, 100)
+            sigma = (np.diff(axis(marks)) / np.diff(resolution.sigmas(marks))).mean()
+            shortest = _STIFF_SIGMAS * sigma
+        processes = {}
+        for length in {ladder[0].length for ladder in _LADDERS}:
+            main, ripple = (_process(u, max(shortest, own)) for own in (length, length / 2))
+            processes[length] = frame.average(np.vstack([main, _RIPPLE * ripple]))
+
+        # A sparse tail has no endpoint to follow, and such terms would absorb a signal there.
+        distances, margins = [u], [np.sum(places[:-1] < _MARGIN), 0]
+        if counts[places[1:] > 0.97].sum() > 50:
+            distances.append(np.maximum(1 - u, 0))
+            margins[1] = np.sum(places[1:] > 1 - _MARGIN)
+        ends = frame.average(np.vstack([np.exp(-each / _DECAYS[:, None]) for each in distances]))
+
+        functions: list[RidgeModel] = []
+        for ladder in _LADDERS if axis.origin is not None else _LADDERS[:-1]:
+            own = frame.average(axis.trend(rule.nodes, ladder[0].steepening))
+            below = _freedom(functions[0]) if functions and ladder[0].process else -np.inf
+            for rung in ladder:
+                parts = (1, own), (rung.process, processes[rung.length]), (rung.ends, ends)
+                function, _ = frame.function(np.vstack([a * part for a, part in parts if a]))
+                if _freedom(function) > below + _LEAST_STEP:
+                    functions.append(_centred(function, counts))
+                    below = _freedom(function)
+        prices = [0.0] * len(functions)
+        super().__init__(NAME, functions, prices, margins=(int(margins[0]), int(margins[1])))
         self.size = len(trend)  # the fewest degrees of freedom that a fit takes
-        self.reach = _reach(axis(edges), length)
+        self.reach = _reach(places, max(_LENGTH, shortest))
 
     def _priced(self, j: int, counts: Floats, request: Request) -> tuple[Solution, Floats]:
         solution, price = self.functions[j].fit_with_price(counts, request)
         return solution, _PRICE * price
+
+    def narrowed(self, counts: Floats) -> "Smooth":
+        costs = self.compare(counts[:, None], _ONE).costs[:, 0]
+        freedoms = np.array([_freedom(function) for function in self.functions])
+        allowed = np.where(freedoms < freedoms[costs.argmin()], 2 * _HOPELESS, _HOPELESS)
+        kept, fewer = np.flatnonzero(costs <= costs.min() + allowed), copy.copy(self)
+        fewer.functions = [self.functions[j] for j in kept]
+        fewer.prices, fewer.factors = [0.0] * len(kept), [1.0] * len(kept)
+        fewer.cost = sum(function.cost for function in fewer.functions)
+        return fewer
 
     def alternatives(self, counts: Floats, shapes: Floats) -> list[Alternative]:
         """A signal takes the function that is chosen with its core, of ±1.4σ, left out."""

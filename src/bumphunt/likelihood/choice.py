@@ -46,6 +46,8 @@ class Choice(Model):
     stepwise: bool = False
     #: A function's cost is multiplied by its factor when it challenges the best one before it.
     factors: Sequence[float] = ()
+    #: A window that reaches into so many cells at either end takes the choice of the whole fit.
+    margins: tuple[int, int] = (0, 0)
 
     def __post_init__(self) -> None:
         self.live, self.size = self.functions[0].live, max(f.size for f in self.functions)
@@ -71,6 +73,10 @@ class Choice(Model):
 
     def fit(self, counts: Floats, request: Request) -> Solution:
         return self.compare(counts, request).solution
+
+    def narrowed(self, counts: Floats) -> "Choice":
+        """Without the functions that no toy would choose, if H0 is the fit to these counts."""
+        return self
 
     def fit_by(self, chosen: Ints, counts: Floats, request: Request) -> Solution:
         """Make each fit with the function that is `chosen` for it."""

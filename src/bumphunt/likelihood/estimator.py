@@ -65,6 +65,8 @@ class Smoother(NamedTuple):
     #: the fit in cell i.
     basis: Floats
     loadings: Floats
+    #: What H0 costs it in a choice, beyond the least that it costs any function.
+    handicap: float = 0.0
 
 
 class Estimator(ABC):

@@ -21,9 +21,9 @@ from bumphunt.statistics.windows import Intervals, Windows
 
 #: Each takes 128 bytes in every thread.
 MOST_WINDOWS = 3_000_000
-#: The best few windows are refitted if the best has a t above `_DEEP`, or one above `_NOTABLE`
-#: with a z that the linear formula may have wrong by `_TOLERANCE`.
-_FEW, _DEEP, _NOTABLE, _TOLERANCE = 3, 12.0, 5.0, 0.1
+#: The best few windows are refitted if the best has a t above `_NOTABLE`, with a z that the linear
+#: formula may have wrong by `_TOLERANCE`.
+_FEW, _NOTABLE, _TOLERANCE = 3, 5.0, 0.1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,6 +84,7 @@ class WindowFits:
             choice.profiled,
             choice.stepwise,
             np.array(choice.factors, dtype=float),
+            1.0 * ((x.low >= choice.margins[0]) & (x.high <= cells - choice.margins[1])),
             np.empty(0) if leverages is None else leverages,
         )
         self.cost = 1 + sum(len(x) * (8 + len(r)) + cells * len(r) ** 2 for r in ridges) / 15_000
@@ -104,7 +105,7 @@ class WindowFits:
         # The formula is exact for a true control bin. Its error in z is of the order of z·h times
         # the relative change in the control bin.
         error = np.sqrt(2 * t) * h**2 * abs(best[OBSERVED] - b) / np.maximum(b * (1 - h), 1e-100)
-        doubtful = np.flatnonzero((t > _DEEP) | ((t > _NOTABLE) & (error > _TOLERANCE)))
+        doubtful = np.flatnonzero((t > _NOTABLE) & (error > _TOLERANCE))
         if not len(doubtful) or len(self.plan.leverages):
             return np.asarray(best)
         few = self._refitted(fits, doubtful)

@@ -54,6 +54,8 @@ class Plan(NamedTuple):
     profiled: bool
     stepwise: bool
     factors: Floats
+    #: For each window: 1 if it chooses its own function, and 0 if it takes that of the whole fit.
+    chooses: Floats
     #: Each window's, if they do not follow from a basis. Otherwise empty.
     leverages: Floats
 
@@ -161,7 +163,7 @@ def _choose_run(plan: Plan, run: int, s: _Scratch) -> None:
     """Fill `leading` and `chosen` for the windows of a run."""
     first, last, functions = plan.runs[run], plan.runs[run + 1], len(s.costs)
     low, group, highs = plan.low[first], 0, plan.high[first:last]
-    stepwise, fixed = plan.stepwise, plan.leverages[first:last]
+    stepwise, fixed, chooses = plan.stepwise, plan.leverages[first:last], plan.chooses[first:last]
     for j in range(functions):
         _sum_run(s, j, group, _groups(plan, j), low, highs[-1] - low)
         group += _groups(plan, j)
@@ -172,7 +174,7 @@ def _choose_run(plan: Plan, run: int, s: _Scratch) -> None:
             if len(fixed):
                 absorbed = b * fixed[i]
             absorbed = min(max(absorbed, b * _LEAST_LEVERAGE), b * MOST_LEVERAGE)
-            cost = whole - _gain(e, b, absorbed) if functions > 1 else whole
+            cost = whole - _gain(e, b, absorbed) * chooses[i] if functions > 1 else whole
             index = like(s.sums, float(j))
             if j:
                 takes = cost * factor < load(s.leading, 4 * i + 3)

@@ -14,6 +14,9 @@ from bumphunt.likelihood.normal import significance
 from bumphunt.statistics.test import Routes
 from bumphunt.toys.tilts import Tilts, settled
 
+#: A toy chooses a function that misses H0 by this many σ without any help.
+_USUAL_LUCK = 1.5
+
 
 def _critical(b: Floats, c: Floats, level: float, sign: int) -> tuple[Floats, Floats, Floats]:
     """The likeliest counts of a window and its control bin with the half deviance `level`.
@@ -64,16 +67,24 @@ def find_each_tilts(mean: Floats, routes: Routes, smoothers: Sequence[Smoother],
         allowed = np.maximum(b - absorbed, variance)
         h = np.clip(1 - allowed / b, 1e-9, 0.999)
         # A function that H0 does not choose is chosen by toys that lie nearer to its own curve.
-        shift = (smoother.mean - mean) @ basis
+        # What is left of its misfit in a window is an excess that comes for free.
+        misfit = windows.sums(mean - smoother.mean)[useful]
+        handicap = np.maximum(smoother.handicap - misfit**2 / allowed, 0)
+        nearer = 1 - _USUAL_LUCK / np.maximum(np.sqrt(handicap), _USUAL_LUCK)
+        shift = nearer[:, None] * ((smoother.mean - mean) @ basis)
+        log_chance = -np.maximum((shift**2).sum(axis=1), handicap / 2) / 2
         for sign in (routes.sign,) if routes.sign else (1, -1):
             with np.errstate(all="ignore"):
                 c = b * (1 - h) / h
                 d, control, cost = _critical(b, c, level, sign)
-                rest = np.log(control / c) * allowed / variance
-                alpha = np.log(d / b) * allowed / variance - rest
+                needed = np.clip(
+                    1 - sign * misfit * (1 - nearer) / np.sqrt(2 * level * allowed), 0, 2
+                )
+                rest = np.log(control / c) * needed * allowed / variance
+                alpha = np.log(d / b) * needed * allowed / variance - rest
             pull = np.where(absorbed > 1e-9 * b, rest * b / np.maximum(absorbed, 1e-300), 0)
             pull = np.clip(pull, -2 * abs(alpha), 2 * abs(alpha))
-            log_rate = -cost * allowed / variance - shift @ shift / 4
+            log_rate = log_chance - cost * needed**2 * allowed / variance
             parts.append((corners.T, alpha, influence * pull[:, None] + shift, log_rate, b))
     spans, alpha, beta, log_rate, sums = map(np.concatenate, zip(*parts, strict=True))
     hollow, window = np.zeros(len(alpha), bool), np.tile(useful, len(parts))
