@@ -88,9 +88,12 @@ def validation(session):
 
 @nox.session
 def benchmark(session):
-    """Measure speed and memory against their targets; `-- toys`, `fill` or `banff` runs one."""
+    """Measure speed and memory against their targets; a name, as in `-- toys`, runs one."""
     session.install("-e", ".", *groups("peer"))
-    names, arguments = session.posargs[:1] or ["toys", "fill", "banff"], session.posargs[1:]
+    names, arguments = (
+        session.posargs[:1] or ["toys", "fill", "banff", "survey"],
+        session.posargs[1:],
+    )
     for name in names:
         session.run("python", f"benchmarks/{name}.py", *arguments)
 

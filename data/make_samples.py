@@ -1,5 +1,6 @@
 """Make the simulated samples in this folder. They are toy models, not any experiment's data."""
 
+import itertools
 from pathlib import Path
 
 import awkward as ak
@@ -11,6 +12,7 @@ from scipy import integrate, stats
 HERE = Path(__file__).resolve().parent
 SQRT_S = 13_000.0
 LABEL = "m_{jj} [GeV]"
+PAIRS = ("jj", "jb", "bb", "jg", "bg")
 
 
 def falling(mass):
@@ -111,8 +113,23 @@ def write_four_leptons(rng):
     write_table("simulated_four_leptons.csv", description, label, edges, columns)
 
 
+def write_survey(rng):
+    """120 spectra of 300 to a million events. One has a resonance at 900 GeV, and one is empty."""
+    edges = np.linspace(300, 1800, 41)
+    centres, axis = (edges[1:] + edges[:-1]) / 2, hist.axis.Regular(40, 300, 1800, label="m [GeV]")
+    with uproot.recreate(HERE / "simulated_survey.root", compression=uproot.ZLIB(9)) as file:
+        for leptons, jets, pair in itertools.product(("0l", "1e", "1mu", "2l"), range(2, 8), PAIRS):
+            name = f"{leptons}_{jets}j/mass_{pair}"
+            mean = centres ** -rng.uniform(1, 4) * np.exp(-centres / rng.uniform(400, 2000))
+            mean *= 10 ** rng.uniform(2.5, 6) / mean.sum() * (name != "2l_7j/mass_bb")
+            if name == "1mu_4j/mass_jb":
+                mean += 10 * np.sqrt(mean[16]) * np.diff(stats.norm.cdf(edges, 900, 30))
+            file[name] = hist.Hist(axis, data=rng.poisson(mean).astype(float))
+
+
 if __name__ == "__main__":
     write_spectrum(np.random.default_rng(1))
     write_events(np.random.default_rng(2))
     write_diphoton(np.random.default_rng(3))
     write_four_leptons(np.random.default_rng(4))
+    write_survey(np.random.default_rng(3))

@@ -19,6 +19,7 @@ LAYERS = [
 UPWARD = {
     ("results/result.py", "bumphunt.io.results"),
     ("results/limits.py", "bumphunt.io.limits_file"),
+    ("results/survey.py", "bumphunt.io.results"),
 }
 
 

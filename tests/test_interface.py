@@ -112,6 +112,8 @@ def records():
     yield from keys(found.to_dict(), "json limits")
     yield from attributes(found.points[0].cross_section, "bumphunt.LimitPoint.cross_section")
     yield from attributes(found.excluded[0], "bumphunt.Limits.excluded")
+    surveyed = bumphunt.survey([data, (0 * data[0], data[1])], Fit("exponential"), toys=9)
+    yield from keys(surveyed.to_dict() | {"best": []}, "json survey")
     signal, few = "gaussian:mean=0.2,sigma=0.03", {"trials": 20, "seed": 1, "workers": 1}
     for study in (
         bumphunt.power(truth, signal, target=0.5, **few),

@@ -11,6 +11,7 @@ if _TYPE_CHECKING:
     from bumphunt.api.limits import limits
     from bumphunt.api.search import search
     from bumphunt.api.studies import banff, inject, locate, power, spurious
+    from bumphunt.api.survey import survey
     from bumphunt.background.atlas import Step
     from bumphunt.background.fit import Fit
     from bumphunt.background.given import Given
@@ -33,6 +34,7 @@ if _TYPE_CHECKING:
         Window,
     )
     from bumphunt.results.result import Result
+    from bumphunt.results.survey import Survey, SurveyRow
     from bumphunt.results.tables import BinTable, Contour, LocalPCurve, ToyDistribution, WindowTable
     from bumphunt.spectrum.signals import Signal
     from bumphunt.statistics.bumphunter import BumpHunter
@@ -58,6 +60,7 @@ _HOMES = {
     "api.limits": ["limits"],
     "api.search": ["search"],
     "api.studies": ["banff", "inject", "locate", "power", "spurious"],
+    "api.survey": ["survey"],
     "background.atlas": ["Step"],
     "background.fit": ["Fit"],
     "background.given": ["Given"],
@@ -73,6 +76,7 @@ _HOMES = {
     "results.limits": ["LimitPoint", "Limits"],
     "results.reports": ["Absorption", "FitReport", "LocalP", "Nuisance", "SignalReport", "Window"],
     "results.result": ["Result"],
+    "results.survey": ["Survey", "SurveyRow"],
     "results.tables": ["BinTable", "Contour", "LocalPCurve", "ToyDistribution", "WindowTable"],
     "spectrum.signals": ["Signal"],
     "statistics.bumphunter": ["BumpHunter"],
@@ -131,6 +135,8 @@ __all__ = [
     "Spurious",
     "Statistic",
     "Step",
+    "Survey",
+    "SurveyRow",
     "TailHunter",
     "Template",
     "ToyDistribution",
@@ -148,6 +154,7 @@ __all__ = [
     "read",
     "search",
     "spurious",
+    "survey",
 ]
 
 

@@ -223,3 +223,11 @@ def test_a_worker_of_another_version_is_refused(shell, tmp_path, module, old, ne
         for line in f"{SEARCH} --toys 1000", f"fill {FILL} -o h.root":
             errors = shell.refusal(f"{line} --scheduler {mixed.address}", 3)
             assert "Install the same version" in errors
+
+
+def test_a_survey_on_a_cluster_is_that_of_one_thread(shell, cluster):
+    spectra = Path(__file__).resolve().parents[2] / "data" / "simulated_survey.root"
+    line = f"survey '{spectra}:2l_*' --fit exppoly2 --budget 2000 --best 1 --seed 1"
+    found = shell.json(f"{line} --scheduler {cluster.address}")
+    assert found == shell.json(f"{line} --workers 1")
+    assert (found["looks"], len(found["spectra"])) == (29, 30)

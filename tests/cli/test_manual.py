@@ -6,7 +6,7 @@ from bumphunt.statistics.hypertest import TESTS
 
 MANUAL = (Path(__file__).resolve().parents[2] / "docs" / "commands.md").read_text(encoding="utf-8")
 #: The studies have a page of their own for the options that only they take.
-COMMANDS = ("search", "run", "fill", "ls", "plot", "export")
+COMMANDS = ("search", "survey", "run", "fill", "ls", "plot", "export")
 
 
 def test_the_manual_names_every_option_and_no_other():

@@ -11,7 +11,8 @@ from bumphunt.background.given import Given
 from bumphunt.background.hypothesis import Background
 from bumphunt.errors import BumpHuntWarning, InputError, whole_number
 from bumphunt.inference.channel import BackgroundLike, Channel, Rebin
-from bumphunt.inference.search import OpenJournal, Search
+from bumphunt.inference.search import Search
+from bumphunt.inference.survey import OpenLog
 from bumphunt.io.resolving import (
     read_background,
     read_histogram,
@@ -143,7 +144,7 @@ def search(
 
 def open_checkpoint(
     path: str | PathLike[str] | None, seed: int | None
-) -> tuple[OpenJournal | None, int]:
+) -> tuple[OpenLog | None, int]:
     """How to open the checkpoint, if there is one; and the seed, which may be the checkpoint's."""
     if path is None:
         return None, choose_seed(seed)
@@ -192,20 +193,24 @@ def _read(channel: Channel, index: int) -> Channel:
     )
 
 
+def require_only_channels(listed: Sequence[Any], background: Any, options: dict[str, Any]) -> None:
+    plain, given = Channel(None, None), Channel(None, None, **options)
+    if (
+        background is not None
+        or vars(given) != vars(plain)
+        or not all(isinstance(c, Channel) for c in listed)
+    ):
+        raise InputError(
+            "With channels, give a list of nothing but `Channel`, and put the background, "
+            "range, rebinning and blinding in each."
+        )
+
+
 def _channels(data: Any, background: Any, options: dict[str, Any]) -> list[Channel]:
     several = isinstance(data, list | tuple) and not is_numpy_histogram(data)
     if isinstance(data, Channel) or (several and any(isinstance(each, Channel) for each in data)):
         listed = list(data) if several else [data]
-        plain, given = Channel(None, None), Channel(None, None, **options)
-        if (
-            background is not None
-            or vars(given) != vars(plain)
-            or not all(isinstance(c, Channel) for c in listed)
-        ):
-            raise InputError(
-                "With channels, give a list of nothing but `Channel`, and put the background, "
-                "range, rebinning and blinding in each."
-            )
+        require_only_channels(listed, background, options)
         return listed
     if not several or not data or all(isinstance(each, int | float) for each in data):
         return [Channel(data, background, **options)]

@@ -2,7 +2,7 @@
 
 import click
 
-from bumphunt.cli import analysis, fill, limits, ls, results, search, studies
+from bumphunt.cli import analysis, fill, limits, ls, results, search, studies, survey
 
 __all__ = ["main"]
 
@@ -19,6 +19,7 @@ def main() -> None:
 
 main.add_command(search.search)
 main.add_command(limits.limits)
+main.add_command(survey.survey)
 main.add_command(analysis.run)
 main.add_command(fill.fill)
 main.add_command(ls.ls)

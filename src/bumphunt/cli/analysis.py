@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
-from bumphunt.cli import groups, limits, search, values
+from bumphunt.cli import groups, limits, search, survey, values
 from bumphunt.cli.command import command
 from bumphunt.cli.options import Group, Option, Settings, by_name
 from bumphunt.cli.terminal import Terminal
@@ -40,7 +40,8 @@ _SEARCH = _Kind("search", search.GROUPS)
 _LIMITS = _Kind(
     "limits", limits.GROUPS, "signal", "signal_variation", "acceptance", "spurious_signal"
 )
-KEYS = _LIMITS.keys | _SEARCH.keys
+_SURVEY = _Kind("survey", survey.GROUPS)
+KEYS = _LIMITS.keys | _SURVEY.keys | _SEARCH.keys
 #: The keys that are no options, and stand at the top.
 STRUCTURE = ("format", "command", "channels", "signals")
 
@@ -53,10 +54,10 @@ STRUCTURE = ("format", "command", "channels", "signals")
     groups.OUTPUT,
 )
 def run(settings: Settings, terminal: Terminal) -> None:
-    """Run the search, or set the limits, that a TOML file describes.
+    """Run the search, the limits or the survey that a TOML file describes.
 
-    Its keys are the options of `bumphunt search` or of `bumphunt limits`, and its paths are
-    relative to it. The options below take the place of its keys.
+    Its keys are the options of that command, and its paths are relative to it. A survey has the
+    key command = "survey". The options below take the place of its keys.
 
     \b
       data = "spectra.root:data"
@@ -66,6 +67,7 @@ def run(settings: Settings, terminal: Terminal) -> None:
     """
     from bumphunt.cli.run_limits import run_limits
     from bumphunt.cli.run_search import run_search
+    from bumphunt.cli.run_survey import run_survey
     from bumphunt.io.analysis import read_analysis
 
     path = str(settings.take("analysis"))
@@ -86,18 +88,22 @@ def run(settings: Settings, terminal: Terminal) -> None:
     )
     if kind is _LIMITS:
         run_limits(shared, terminal, channels, signals)
+    elif kind is _SURVEY:
+        run_survey(shared, terminal, channels)
     else:
         run_search(shared, terminal, channels)
 
 
 def _kind_of(table: dict[str, Any]) -> _Kind:
-    """What `command` says; or else limits, if the file has a key that only they have."""
+    """What `command` says; or else limits or a survey, if the file has a key of theirs alone."""
     if "command" in table:
-        named = one_of("command", table.pop("command"), ["search", "limits"])
-        return _LIMITS if named == "limits" else _SEARCH
+        kinds = {kind.command: kind for kind in (_SEARCH, _LIMITS, _SURVEY)}
+        return kinds[one_of("command", table.pop("command"), kinds)]
     listed = table.get("channels")
     tables = [table, *(listed if isinstance(listed, list) else [])]
     keys = {_spelt(key) for each in tables if isinstance(each, dict) for key in each}
+    if "best" in keys:
+        return _SURVEY
     return _LIMITS if keys & {"signals", *_LIMITS.keys} - {*_SEARCH.keys} else _SEARCH
 
 
@@ -186,7 +192,7 @@ def _given(table: Mapping[str, Any], folder: str, kind: _Kind) -> dict[str, Any]
     for key, value in table.items():
         known = _spelt(key)
         if known not in kind.keys:
-            if known in KEYS or (key == "signals" and kind is _SEARCH):
+            if known in KEYS or (key == "signals" and kind is not _LIMITS):
                 raise InputError(
                     f"`{key}` is no key of `bumphunt {kind.command}`, which this file describes. "
                     "Give a search and its limits a file each."

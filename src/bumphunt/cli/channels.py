@@ -24,8 +24,10 @@ _ONE_EACH = {
 }
 
 
-def one_for_each_data(settings: Settings, inputs: Inputs, but: str = "") -> list[Settings]:
-    """Deal the repeated options out among the spectra, `but` for one."""
+def one_for_each_data(
+    settings: Settings, inputs: Inputs, but: Sequence[str] = ()
+) -> list[Settings]:
+    """Deal the repeated options out among the spectra, `but` for these."""
     data, selections = settings.peek("data"), settings.peek("selection", [])
     if selections and (len(data) > 1 or not inputs.is_ntuple(data[0], settings)):
         raise InputError(
@@ -35,7 +37,7 @@ def one_for_each_data(settings: Settings, inputs: Inputs, but: str = "") -> list
     count = len(selections or data)
     if count == 1 and not selections:
         return [settings]
-    common = [but]
+    common = [*but]
     if selections:
         settings.given.setdefault("name", [text.strip() or "all" for text in selections])
         common.append("data")

@@ -13,6 +13,7 @@ from bumphunt.inference.channel import Channel, lay_out
 from bumphunt.io.outputs import located, require_writable, write_folder, writing
 from bumphunt.results.limits import Limits
 from bumphunt.results.result import Result
+from bumphunt.results.survey import Survey
 from bumphunt.spectrum.signals import Signal
 
 
@@ -86,7 +87,7 @@ class Figures:
 
         overlays_on([lay_out(c)[1].region.edges for c in channels], as_overlays(self.signals))
 
-    def draw(self, result: Result | Limits) -> dict[str, bytes]:
+    def draw(self, result: Result | Limits | Survey) -> dict[str, bytes]:
         if self.folder is None:
             return {}
         from bumphunt.plot.rendering import render
@@ -105,7 +106,7 @@ class Figures:
 
 
 def write_outputs(
-    result: Result | Limits, settings: Settings, figures: Figures, terminal: Terminal
+    result: Result | Limits | Survey, settings: Settings, figures: Figures, terminal: Terminal
 ) -> None:
     """The file and the figures of a result that has been printed."""
     terminal.kept = "The result is printed, but not written."

@@ -28,7 +28,7 @@ _EXPORT = (
 
 @command("plot", "RESULT", groups.OUTPUT.only("plots"), groups.FIGURES)
 def plot(settings: Settings, terminal: Terminal) -> None:
-    """Draw the figures of a search or of limits again, from their file.
+    """Draw the figures of a search, of limits or of a survey again, from their file.
 
     \b
       bumphunt plot result.root --plots plots --experiment CMS --lumi 138

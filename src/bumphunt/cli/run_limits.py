@@ -32,7 +32,7 @@ def run_limits(
 ) -> None:
     """`channels` and `signals` are the tables of an analysis file, if it has them."""
     with Inputs(terminal) as inputs:
-        layers = channels or one_for_each_data(settings, inputs, but="signal")
+        layers = channels or one_for_each_data(settings, inputs, but=["signal"])
         options = settings.pick(*_OF_A_SIGNAL, *_OF_ALL)
         options |= _Signals(layers, inputs).options(settings, signals)
         if any(layer.peek("omit", "none") != "none" for layer in layers):

@@ -32,7 +32,7 @@ def run_search(settings: Settings, terminal: Terminal, channels: Sequence[Settin
             "test": test,
             "toys": toys,
             "signal": signals or None,
-            "contours": settings.take("contours", _usual_contours(signals, settings)),
+            "contours": settings.take("contours", usual_contours(signals, settings)),
             **settings.pick("asimov"),
             **settings.pick("seed", "checkpoint"),
             **(settings.pick("combine", "proximity", "nested") if len(layers) > 1 else {}),
@@ -65,7 +65,7 @@ def run_search(settings: Settings, terminal: Terminal, channels: Sequence[Settin
         )
 
 
-def _usual_contours(signals: Sequence[Signal], settings: Settings) -> list[tuple[str, str]]:
+def usual_contours(signals: Sequence[Signal], settings: Settings) -> list[tuple[str, str]]:
     if not signals or "plots" not in settings or "mean" not in shape_names(signals[0]):
         return []
     held = {"mean", "events"} if len(signals) == 1 else {"mean"}

@@ -5,7 +5,7 @@ from bumphunt.cli.command import command
 from bumphunt.cli.options import Settings, switch
 from bumphunt.cli.terminal import Terminal
 
-_ASIMOV = switch(
+ASIMOV = switch(
     "asimov", "The data are an expectation or a weighted simulation, and may be fractional."
 )
 
@@ -14,7 +14,7 @@ GROUPS = (
     groups.EVENTS.plus(groups.SELECTION),
     groups.GIVEN,
     groups.FIT,
-    groups.TEST.one_for_each_data("template").plus(_ASIMOV),
+    groups.TEST.one_for_each_data("template").plus(ASIMOV),
     groups.SIGNAL.one_for_each_data("signal"),
     groups.CHANNELS,
     groups.TOYS,

@@ -45,8 +45,10 @@ def describe_channel(
     hypothesis: Hypothesis,
     source: ToySource,
     findings: Sequence[Finding],
+    *,
+    brief: bool = False,
 ) -> ChannelRecord:
-    """`findings` are those of the single tests in this channel."""
+    """`findings` are those of the single tests in this channel. `brief` is as in `Search`."""
     region, counts, mean = hypothesis.region, hypothesis.counts, hypothesis.live_mean
     background, shape = as_background(channel.background), data.values.shape
     inputs, uncertainty = {"data": data, **background._inputs()}, hypothesis.estimator.uncertainty
@@ -63,9 +65,9 @@ def describe_channel(
 
     fit, error = None, None
     if hypothesis.request is not None:
-        fit, notes = report_fit(hypothesis, hypothesis.request, bool(causes))
+        fit, notes = report_fit(hypothesis, hypothesis.request, bool(causes), brief=brief)
         warnings = [*notes, *warnings, *([] if causes else window_at_low_end(findings))]
-        error = hypothesis.model.errors(counts[:, None], hypothesis.request)
+        error = None if brief else hypothesis.model.errors(counts[:, None], hypothesis.request)
     elif uncertainty:
         error = hypothesis.mean * np.sqrt(variance)
     elif hypothesis.refit is None and not causes:

@@ -12,7 +12,9 @@ from dataclasses import MISSING, Field, fields
 from typing import Any
 
 from bumphunt.background.hypothesis import Background
-from bumphunt.inference.serialising import plain
+from bumphunt.inference.channel import Channel, as_background
+from bumphunt.inference.serialising import describe_input, plain
+from bumphunt.spectrum.histogram import as_spectrum
 from bumphunt.spectrum.signals import Signal
 from bumphunt.statistics.combination import Combination
 from bumphunt.statistics.test import Test
@@ -64,6 +66,24 @@ def search_digest(
         parts += [settings, _null_hypothesis(plain(entries["h0"])), inputs]
     if corrected:
         parts.append("corrected")
+    return _hashed(parts)
+
+
+def survey_digest(test: Test, toys: Toys, others: Iterable[Any]) -> str:
+    """Of what the spectra of a survey share. Each has a `spectrum_digest` besides."""
+    return _hashed(["survey", _options(test), _options(toys), *others])
+
+
+def spectrum_digest(channel: Channel) -> str:
+    """Of its histograms and its options, but not of its name."""
+    background = as_background(channel.background)
+    spectra = [as_spectrum(channel.data, "data"), *background._inputs().values()]
+    options = [getattr(channel, name) for name in ("range", "y_range", "rebin", "blind")]
+    contents = [describe_input(each)["sha256"] for each in spectra]
+    return _hashed([contents, options, background_options(background)])
+
+
+def _hashed(parts: list[Any]) -> str:
     return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()
 
 

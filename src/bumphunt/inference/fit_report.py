@@ -23,9 +23,12 @@ def _floors(function: ParametricModel) -> Floats:
 
 
 def report_fit(
-    hypothesis: Hypothesis, request: Request, explained: bool
+    hypothesis: Hypothesis, request: Request, explained: bool, *, brief: bool = False
 ) -> tuple[FitReport, list[str]]:
-    """`explained` says that another warning names a likely cause of a poor fit."""
+    """`explained` says that another warning names a likely cause of a poor fit.
+
+    A `brief` report has neither parameters, which take MIGRAD and MINOS, nor the absorbed share.
+    """
     counts, edges = hypothesis.counts, hypothesis.region.edges[0]
     model, batch = hypothesis.model, counts[:, None]
     function, span = model.function_at(batch, request, 0)
@@ -34,6 +37,8 @@ def report_fit(
     used = request.used(model.live)[0]
     if isinstance(function, RidgeModel):  # its parameters mean nothing to a user
         size = round(function.freedom(hypothesis.mean * used))
+    elif span == slice(None) and brief:
+        size = function.size
     elif span == slice(None):
         fitted, size = _migrad(function, batch, request), function.size
         parameters = {name: fitted.parameter(name) for name in function.names}
@@ -81,7 +86,7 @@ def report_fit(
         selection=model.table(batch, request) if isinstance(model, Selection | Envelope) else (),
         steps=tuple(hypothesis.steps),
         rule=hypothesis.rule,
-        absorbed=absorption(hypothesis, request),
+        absorbed=None if brief else absorption(hypothesis, request),
     )
     return report, warnings
 

@@ -31,6 +31,8 @@ from bumphunt.toys.slices import Slices
 
 #: Takes a digest of everything on which the toys depend, and the scorer's `correction`.
 OpenJournal: TypeAlias = Callable[[str, str | None], AbstractContextManager[Journal]]
+#: Above this global p, a brief search asks for no second opinion of a fit that seems sound.
+_DULL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,8 @@ class Search:
     nested: bool = False
     #: Further settings that the result records.
     settings: dict[str, Any] = field(default_factory=dict)
+    #: Whether to leave out the fit's parameters and its band, for a row of a survey.
+    brief: bool = False
 
     def __post_init__(self) -> None:
         if self.test._ranked and self.toys == Plain(0):
@@ -84,7 +88,9 @@ class Search:
         for i, (channel, data) in enumerate(zip(self.channels, spectra, strict=True)):
             own = (finding.parts[i] if len(self.channels) > 1 else finding).leaves()
             with self._naming(channel):
-                record = describe_channel(channel, data, hypotheses[i], experiment.sources[i], own)
+                record = describe_channel(
+                    channel, data, hypotheses[i], experiment.sources[i], own, brief=self.brief
+                )
             if hypotheses[i].estimator.outside and not scans:
                 record.warnings.append(
                     "This test has no window to normalise outside of, so the background is "
@@ -128,7 +134,8 @@ class Search:
         p, scan = run.estimate.p if run else None, self.test._omission_scan()
         for i, (record, hypothesis) in enumerate(zip(records, experiment.channels, strict=True)):
             own = (finding.parts[i] if len(records) > 1 else finding).leaves()
-            doubts = doubts_of_fit(hypothesis, own, scan, p)
+            dull = self.brief and not record.warnings and (p or 0) > _DULL
+            doubts = [] if dull else doubts_of_fit(hypothesis, own, scan, p)
             place = sum(each.startswith("POOR FIT") for each in record.warnings[:1])
             record.warnings[place:place] = doubts
             if record is not whole:

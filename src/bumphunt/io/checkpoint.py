@@ -24,7 +24,6 @@ from bumphunt.io.locking import lock
 from bumphunt.io.outputs import Destination, located, require_writable, writing
 from bumphunt.io.sources import opening
 from bumphunt.toys.random import fresh_seed
-from bumphunt.toys.runner import Journal
 
 FORMAT = 1
 #: The most work that a kill can cost, beyond the tasks under way.
@@ -75,7 +74,7 @@ class Checkpoint:
         self._require_seed(header)
 
     @contextmanager
-    def open(self, digest: str, correction: str | None = None) -> Iterator[Journal]:
+    def open(self, digest: str, correction: str | None = None) -> Iterator["_Log"]:
         """Give the kept toys of the search that has this digest, and keep those that follow."""
         new = _Header(self.seed, hashlib.sha256(digest.encode()).digest())
         with writing(self.path):
@@ -159,6 +158,17 @@ class _Log:
         self._records.append(_Record(stage, len(rows), rows.shape[1], header.end + _RECORD.size))
         if time.monotonic() - self._committed >= _SECONDS:
             self.commit()
+
+    def texts(self, stage: str) -> Iterator[str]:
+        """Those that were kept when the file was opened."""
+        for record in [each for each in self._records if each.stage == stage]:
+            with opening(self._path):
+                yield _read(self._file, record.offset, 8 * record.toys, self._path).decode()
+
+    def record_text(self, stage: str, text: str) -> None:
+        """Keep JSON, as the doubles that have its bytes."""
+        content = text.encode()
+        self.record(stage, np.frombuffer(content + b" " * (-len(content) % 8), "<f8")[None])
 
     def commit(self) -> None:
         with writing(self._path):

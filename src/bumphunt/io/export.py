@@ -11,10 +11,11 @@ from bumphunt.io.results import input_files, load
 from bumphunt.io.sources import Source
 from bumphunt.results.limits import Limits
 from bumphunt.results.result import Result
+from bumphunt.results.survey import Survey
 
 
 def export(
-    result: Result | Limits | Source,
+    result: Result | Limits | Survey | Source,
     path: Destination,
     *,
     format: str,
@@ -48,6 +49,10 @@ def export(
     if isinstance(result, str | PathLike):
         inputs.append(result)
         result = load(result)
+    if isinstance(result, Survey):
+        raise InputError(
+            "A survey has no such form. Export one spectrum's search: in Python, `survey.best[0]`."
+        )
     if not isinstance(result, Result | Limits):
         raise InputError(
             f"Give a `Result`, `Limits` or the path of their file, not a {type(result).__name__}."

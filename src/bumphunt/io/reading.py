@@ -14,6 +14,7 @@ from bumphunt.io.files import keeping_copies
 from bumphunt.io.formats import format_of
 from bumphunt.io.formats.contents import (
     Binned,
+    Content,
     Events,
     Floats,
     Histogram,
@@ -80,7 +81,13 @@ def _read(
 ) -> Histogram:
     factor = None if density is None else number_between("density", density, 0, math.inf)
     content = load(*sources.split(source), to_fill=bins is not None)
-    text = os.fspath(source)
+    return as_histogram(os.fspath(source), content, bins, factor, keep_gaps=keep_gaps)
+
+
+def as_histogram(
+    text: str, content: Content, bins: BinsLike | None, factor: float | None, *, keep_gaps: bool
+) -> Histogram:
+    """What `read` makes of the content of the source `text`. `factor` is its `density`."""
     if isinstance(content, Binned):
         if content.gap and not keep_gaps:
             raise InputError(

@@ -37,10 +37,14 @@ def read_rebin(rebin: Rebin) -> Rebin:
         raise InputError(f"`rebin` is a whole number of bins, or edges. {cause}") from error
 
 
-def read_background(background: Any) -> Background:
+def unread_background(background: Any) -> Background:
     if isinstance(background, str) and background.lower() in (*NAMES, "smooth"):
         raise InputError(f'`{background}` is a function, not a source. Give Fit("{background}").')
-    background = as_background(background)
+    return as_background(background)
+
+
+def read_background(background: Any) -> Background:
+    background = unread_background(background)
     return background._with(read_histogram) if isinstance(background, Given) else background
 
 

@@ -1,6 +1,6 @@
 """The histograms, graphs and trees that show one result in ROOT."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,7 @@ def add_objects(directory: Any, folder: str, result: Result) -> None:
     windows = details.windows or empty
     root_models.add_tree(directory, f"{folder}windows", "The windows of the scan", windows)
     root_models.add_tree(
-        directory, f"{folder}summary", "The outcome of the search", _summary(record)
+        directory, f"{folder}summary", "The outcome of the search", summary_columns([record])
     )
 
 
@@ -65,16 +65,17 @@ def toys_histogram(toys: ToyDistribution) -> Any:
     return root_models.histogram(title, [toys.edges], labels, toys.counts)
 
 
-def _summary(record: Mapping[str, Any]) -> dict[str, Any]:
-    row: dict[str, Any] = {}
-    for name, keys in _MEASURES.items():
-        value: Any = record
+def summary_columns(records: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """A row for each record of a search. What is null there is NaN, or 0 for a count."""
+
+    def column(keys: Sequence[str], kind: type) -> Any:
+        values: Sequence[Any] = records
         for key in keys:
-            value = None if value is None else value.get(key)
-        row[name] = np.array([value], dtype=float)
-    estimate = record["global"] or {}
-    row["global_bound"] = np.array([estimate.get("bound", False)])
+            values = [None if value is None else value.get(key) for value in values]
+        return np.array(values if kind is float else [value or 0 for value in values], dtype=kind)
+
+    columns = {name: column(keys, float) for name, keys in _MEASURES.items()}
+    columns["global_bound"] = column(("global", "bound"), bool)
     for key in ("toys", "exceeding", "failed"):
-        row[f"global_{key}"] = np.array([estimate.get(key, 0)], dtype=np.int64)
-    row["seed"] = np.array([record["seed"]], dtype=np.int64)
-    return row
+        columns[f"global_{key}"] = column(("global", key), np.int64)
+    return columns | {"seed": column(("seed",), np.int64)}

@@ -1,6 +1,7 @@
 """The result file: ROOT objects for people, from which `load` also restores the `Result`."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,9 +13,13 @@ from bumphunt.io.outputs import Destination, require_writable
 from bumphunt.io.result_files import NamedArrays, StoredFile, creating, files_of, json_text, opened
 from bumphunt.io.result_objects import add_objects
 from bumphunt.io.sources import Source
+from bumphunt.io.survey_table import add_table
 from bumphunt.results.limits import Limits
 from bumphunt.results.result import Details, Result
+from bumphunt.results.survey import Survey
 
+#: What the index of a survey's file says that it is.
+_SURVEY = "survey"
 _PARTS = ("members", "channels")
 
 
@@ -29,17 +34,40 @@ def write_result(result: Result, path: Destination, figures: Mapping[str, Any]) 
     """Write the file. `figures` maps names to PNG bytes, or to objects that have `savefig`."""
     require_writable(path, inputs=input_files(result))
     stored = result._details.figures if isinstance(result._details, _StoredDetails) else {}
-    arrays = {folder: part._details for folder, part in _walk(result)}
-    index = {"parts": {folder: _describe(details) for folder, details in arrays.items()}}
-    with creating(path, result.to_dict(), index, _named(arrays), {**stored, **figures}) as top:
-        for folder, part in _walk(result):
+    with _creating(path, result.to_dict(), {}, dict(_walk(result)), {**stored, **figures}):
+        pass
+
+
+def write_survey(survey: Survey, path: Destination, figures: Mapping[str, Any]) -> None:
+    """The best spectra's results are in folders, as a search's channels are."""
+    require_writable(path, inputs=input_files(survey))
+    parts = dict(pair for i, best in enumerate(survey.best) for pair in _walk(best, f"best/{i}/"))
+    record = {**survey._record, "best": [best.to_dict() for best in survey.best]}
+    with _creating(path, record, {"kind": _SURVEY}, parts, {**survey._figures, **figures}) as top:
+        add_table(top, record)
+
+
+@contextmanager
+def _creating(
+    path: Destination,
+    record: Mapping[str, Any],
+    index: Mapping[str, Any],
+    parts: Mapping[str, Result],
+    figures: Mapping[str, Any],
+) -> Iterator[Any]:
+    """Write these results into their folders, and give the top directory."""
+    arrays = {folder: part._details for folder, part in parts.items()}
+    index = {**index, "parts": {folder: _describe(details) for folder, details in arrays.items()}}
+    with creating(path, record, index, _named(arrays), figures) as top:
+        for folder, part in parts.items():
             add_objects(top, folder, part)
             if folder:
                 top[f"{folder}result"] = json_text(part.to_dict())
+        yield top
 
 
-def load(path: Source) -> Result | Limits:
-    """Read a file that ``-o`` or `write` made: the `Result` of a search, or `Limits`.
+def load(path: Source) -> Result | Limits | Survey:
+    """Read a file that ``-o`` or `write` made: the `Result` of a search, `Limits` or a `Survey`.
 
     It is whole: its figures can be redrawn, and a search's toys drawn again. A file whose numbers
     have changed since it was written is refused.
@@ -50,9 +78,9 @@ def load(path: Source) -> Result | Limits:
         return _read(file)
 
 
-def input_files(result: Result | Limits) -> Iterator[str]:
+def input_files(result: Result | Limits | Survey) -> Iterator[str]:
     """The files that a result's histograms and tables were read from."""
-    parts = [result] if isinstance(result, Limits) else [part for _, part in _walk(result)]
+    parts = [part for _, part in _walk(result)] if isinstance(result, Result) else [result]
     for part in parts:
         yield from files_of(part._record["inputs"])
 
@@ -85,12 +113,15 @@ def _named(arrays: Mapping[str, Details]) -> NamedArrays:
             yield from ((folder + name, values) for name, values in group.items())
 
 
-def _read(file: StoredFile) -> Result:
+def _read(file: StoredFile) -> Result | Survey:
     arrays = {
         folder: _read_arrays(file.directory, folder, listed)
         for folder, listed in file.index["parts"].items()
     }
     file.verify(_named(arrays))
+    if file.index.get("kind") == _SURVEY:
+        best = [_restored(f"best/{i}/", r, arrays) for i, r in enumerate(file.record.pop("best"))]
+        return Survey(file.record, tuple(best), _figures=file.figures())
     result = _restored("", file.record, arrays)
     return replace(result, _details=_StoredDetails(**vars(result._details), figures=file.figures()))
 

@@ -124,7 +124,8 @@ def band(
 
 
 def add_tree(directory: Any, name: str, title: str, columns: Mapping[str, Any]) -> None:
-    tree = directory.mktree(name, {key: column.dtype for key, column in columns.items()}, title)
+    kinds = {key: "string" if c.dtype.kind == "U" else c.dtype for key, c in columns.items()}
+    tree = directory.mktree(name, kinds, title)
     if len(next(iter(columns.values()))):
         tree.extend(dict(columns))
 

@@ -1,6 +1,6 @@
 """Figures of a search. Each function draws on the caller's axes or makes a figure."""
 
-from bumphunt.plot.figures import contours, limits, local_p, spectrum, statistic, windows
+from bumphunt.plot.figures import contours, limits, local_p, spectrum, statistic, survey, windows
 from bumphunt.plot.studies import banff, inject, locate, power, spurious
 from bumphunt.plot.style import Style
 
@@ -16,5 +16,6 @@ __all__ = [
     "spectrum",
     "spurious",
     "statistic",
+    "survey",
     "windows",
 ]

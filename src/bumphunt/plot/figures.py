@@ -13,8 +13,10 @@ from bumphunt.plot.null import statistic_figure
 from bumphunt.plot.panels import spectrum_figure
 from bumphunt.plot.scans import local_p_figure, windows_figure
 from bumphunt.plot.style import Style, as_style
+from bumphunt.plot.surveys import survey_figure
 from bumphunt.results.limits import Limits
 from bumphunt.results.result import Result
+from bumphunt.results.survey import Survey
 from bumphunt.spectrum.signals import SignalLike
 
 
@@ -105,6 +107,16 @@ def limits(
             f"{type(result).__name__}. `bumphunt.load` reads limits from a file."
         )
     return limits_figure(result, as_style(style), signal, ax)
+
+
+def survey(survey: Survey, *, style: Style | None = None, ax: Axes | None = None) -> Figure:
+    """The number of spectra below each global p, beside what H0 expects.
+
+    Backgrounds that can be trusted keep it within the bands. The x coordinate is log10 p.
+    """
+    if not isinstance(survey, Survey):
+        raise InputError(f"This figure is drawn from a Survey, not a {type(survey).__name__}.")
+    return survey_figure(survey, as_style(style), ax)
 
 
 def _checked(result: object) -> Result:

@@ -7,6 +7,7 @@ from bumphunt.plot.scales import Quantity
 from bumphunt.plot.style import Style
 from bumphunt.plot.text import Alert, probability, typeset
 from bumphunt.results.result import Result
+from bumphunt.toys.pvalue import GlobalP
 
 #: The global p up to which a window is called an excess or a deficit.
 _SIGNIFICANT = 0.05
@@ -116,16 +117,20 @@ def poor_signal_fit(result: Result) -> list[str]:
     return [Alert("Warning: poor fit with signal")] if poor else []
 
 
+def global_value(found: GlobalP) -> str:
+    # An upper limit is rounded so that it stays true.
+    value = probability(found.log_p, upward=found.bound)
+    value += _sigmas(found.significance, bound=found.bound)
+    return f"< {value} at 95%" if found.bound else f"= {value}"
+
+
 def global_lines(result: Result) -> list[str]:
     """The global p or its bound, and whatever a reader needs so as not to misread it."""
     found, combine = result.global_, result._notes.combine
     if found is None:
         # A joint search has one global p, which is not any channel's.
         return [] if combine == "joint" and not result.channels else ["No toys, so no global $p$"]
-    # An upper limit is rounded so that it stays true.
-    value = probability(found.log_p, upward=found.bound)
-    value += _sigmas(found.significance, bound=found.bound)
-    value = f"< {value} at 95%" if found.bound else f"= {value}"
+    value = global_value(found)
     if result.channels:
         lines = [f"Global $p$ {value}", f"for the {combine} of the channels"]
         if combine == "joint":

@@ -117,7 +117,7 @@ def _window(window: Window, result: Summary) -> str:
     return f"{where}: {round(window.observed, 2)} seen, {expected} expected"
 
 
-def _global(found: GlobalP) -> str:
+def format_global(found: GlobalP) -> str:
     if found.bound:
         # Each is rounded to its safe side.
         unit = 10.0 ** (math.floor(math.log10(found.p)) - 1)
@@ -200,7 +200,7 @@ def _beyond_windows(found: GlobalP, result: Summary) -> Rows:
 def _toys(found: GlobalP, result: Summary) -> Rows:
     factor = found.trials_factor
     trials = f", trials factor {factor:.3g}" if factor else ""
-    yield "global", _global(found) + trials
+    yield "global", format_global(found) + trials
     yield from _beyond_windows(found, result)
     kind = {"importance": "importance-sampled"}.get(found.method, found.method)
     fitted = any(part.fit for part in result.channels or [result])
@@ -271,7 +271,7 @@ def _rows(result: Summary) -> Rows:
         yield from _toys(result.global_, result)
     for i, part in enumerate(parts):
         text = f"{part.name}: t = {part.statistic:.6g}"
-        text += f", {_global(part.global_)}" if part.global_ else ""
+        text += f", {format_global(part.global_)}" if part.global_ else ""
         text += f", {_window(part.window, part)}" if part.window else ""
         label = "members" if result.members else "channels"
         yield label * (not i), text + " (decides)" * (i == result.decided_by and not joint)

@@ -30,6 +30,8 @@ class Combination(Test):
     rule: str = "sum"
     #: None asks that the windows overlap; a number allows a gap of up to that between them.
     proximity: float | None = None
+    #: Under `max`, what is first taken off each channel's statistic.
+    offsets: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         rule, proximity = one_of("combine", self.rule, ("sum", "max", "joint")), self.proximity
@@ -83,6 +85,7 @@ class Combined(Scorer):
 
     def __init__(self, test: Combination, parts: Sequence[Scorer], edges: Sequence[Floats]):
         self.rule, self.proximity, self.parts, self.edges = test.rule, test.proximity, parts, edges
+        self.offsets = np.array(test.offsets or [0.0])[:, None]
         self.cost = sum(part.cost for part in parts)
         self.correction = next((part.correction for part in parts if part.correction), None)
 
@@ -98,7 +101,7 @@ class Combined(Scorer):
     def _combine(self, channels: Sequence[Scores]) -> Floats:
         t = np.array([scores.t for scores in channels])
         if self.rule == "max":
-            return np.asarray(t.max(axis=0))
+            return np.asarray((t - self.offsets).max(axis=0))
         total: Floats = t.sum(axis=0)
         if channels[0].bins is None or self.proximity == math.inf:
             return total

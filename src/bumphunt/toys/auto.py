@@ -17,8 +17,8 @@ from bumphunt.toys.pvalue import GlobalP, as_bound, counted, weighted, with_erro
 from bumphunt.toys.runner import Runner
 
 _USUAL_BUDGET = 10_000_000
-#: Rough microseconds of one core, for the first round and for a whole stage.
-_FIRST_TIME, _MOST_TIME = 1e6, 60e6
+#: Rough microseconds of one core, for a whole stage.
+_MOST_TIME = 60e6
 #: An estimate of which one toy makes up more than this is not to be believed.
 _DOMINANT = 0.3
 #: Runs that only teach the mixture where to go.
@@ -43,6 +43,8 @@ class Auto(Toys):
     """
 
     _name: ClassVar[str] = "auto"
+    #: The same for the first round.
+    _first_time: ClassVar[float] = 1e6
 
     precision: float = 0.05
     budget: int | None = None
@@ -75,7 +77,9 @@ class Auto(Toys):
     ) -> ToyRun:
         """If `patient`, plain toys go on for as long as they may still reach the precision."""
         budget = self._budget(experiment)
-        first = total = min(budget, 100_000, max(1000, _rounded(_FIRST_TIME / experiment.cost)))
+        first = total = min(
+            budget, 100_000, max(1000, _rounded(self._first_time / experiment.cost))
+        )
         reason = None
         while True:
             rows = runner.extend("plain", experiment, total)
@@ -137,7 +141,7 @@ class Auto(Toys):
 
     def _sample(self, stage: str, job: Tilted, runner: Runner) -> tuple[GlobalP, list[str]] | None:
         budget = self._budget(job)
-        first = total = min(budget, max(2000, min(20_000, _rounded(_FIRST_TIME / job.cost))))
+        first = total = min(budget, max(2000, min(20_000, _rounded(self._first_time / job.cost))))
         for pilot in range(_PILOTS if job.adapts else 0):
             job = job.adapted(runner.extend(f"{stage} {pilot}", job, total)[1])
         while True:

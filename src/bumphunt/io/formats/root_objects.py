@@ -31,22 +31,35 @@ _OTHERS = {
 def load(path: str, name: str | None) -> Binned | Branch:
     """Return the spectrum or the branch `name`, or the only one in that folder, list or file."""
     with open_root(path) as file:
-        catalogue = Catalogue(file, path)
-        wanted = (name or "").strip("/")
-        found = catalogue.find(wanted) if wanted else None
-        if not wanted or (found and found.kind in (*FOLDERS, *LISTS)):
-            found = _only_spectrum(catalogue, wanted)
-        if found is None:
-            outer = [catalogue.find(start) for start, _ in divisions(wanted)]
-            if any(stored and _NTUPLE.fullmatch(stored.kind) for stored in outer):
-                return Branch(f"{path}:{wanted}")
-            raise InputError(
-                f"`{path}` has no `{wanted}`.{nearest(wanted, catalogue.everything)} "
-                f"It holds:{_inventory(catalogue.everything.values())}"
-            )
-        if not _is_spectrum(found):
-            raise InputError(f"`{path}:{found.path}` is {_what(found.kind)}.")
-        return _spectrum(catalogue, found)
+        return take(Catalogue(file, path), name)
+
+
+def take(catalogue: Catalogue, name: str | None) -> Binned | Branch:
+    """The same from a file that is open."""
+    path = catalogue.file
+    wanted = (name or "").strip("/")
+    found = catalogue.find(wanted) if wanted else None
+    if not wanted or (found and found.kind in (*FOLDERS, *LISTS)):
+        found = _only_spectrum(catalogue, wanted)
+    if found is None:
+        outer = [catalogue.find(start) for start, _ in divisions(wanted)]
+        if any(stored and _NTUPLE.fullmatch(stored.kind) for stored in outer):
+            return Branch(f"{path}:{wanted}")
+        raise InputError(
+            f"`{path}` has no `{wanted}`.{nearest(wanted, catalogue.everything)} "
+            f"It holds:{_inventory(catalogue.everything.values())}"
+        )
+    if not _is_spectrum(found):
+        raise InputError(f"`{path}:{found.path}` is {_what(found.kind)}.")
+    return _spectrum(catalogue, found)
+
+
+def spectra(path: str) -> list[str]:
+    """Return the names of the histograms, or else of the graphs. None is read."""
+    with open_root(path) as file:
+        stored = Catalogue(file, path).everything.values()
+        names = [h.path for h in stored if _HISTOGRAM.fullmatch(h.kind) and not _is_error(h.path)]
+        return names or [each.path for each in stored if _is_graph(each)]
 
 
 def contents(path: str) -> list[Item]:
