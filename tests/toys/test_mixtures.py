@@ -39,6 +39,16 @@ def slope(spectrum, size=0.1):
     return times(spectrum, lambda x: size * x), times(spectrum, lambda x: -0.6 * size * x)
 
 
+def wavy(spectrum, second, third):
+    """With these many σ in the second and the third orthogonal polynomial of its logarithm."""
+    mean, edges = spectrum
+    powers = np.vander(np.linspace(-1, 1, len(mean)), 4, increasing=True)
+    terms = np.linalg.qr(powers * np.sqrt(mean)[:, None])[0] / np.sqrt(mean)[:, None]
+    return mean * np.exp(terms[:, 2:] @ [second, third]), edges
+
+
+#: Toys that lose the second term choose an exponential, which then misses the third.
+WAVY = wavy(RICH, 4, 5)
 BIN_ERRORS = 1.5 * np.sqrt(RICH[0]), RICH[1]
 #: Both ways raise the middle, so a pull of either sign makes a bump.
 ONE_SIDED = [times(RICH, lambda x, a=a: 1 + a * np.exp(-8 * x * x)) for a in (0.06, 0.055)]
@@ -79,6 +89,7 @@ COMBINATIONS = {
     "template, sliding": (SCANNED, [(BENT, Fit("exponential", sliding=5))]),
     "template, choice": (SCANNED, [(BENT, CHOICE)]),
     "template, envelope": (SCANNED, [(BENT, Fit("exponential,exppoly2", select="envelope"))]),
+    "template, choice, wavy": (SCANNED, [(WAVY, CHOICE)]),
     "template, smooth": (HELD, [(BENT, Fit("smooth"))]),
     "template, bin errors": (SCANNED, [(RICH, UNCERTAIN["bin errors"])]),
     "template, norm error": (SCANNED, [(RICH, UNCERTAIN["norm error"])]),
@@ -94,6 +105,7 @@ COMBINATIONS = {
     "tail, uncertain": ("tail", [(SPARSE, ROUGH)]),
     "tail, shift": ("tail", [(RICH, UNCERTAIN["shift"])]),
     "scan, choice": (BumpHunter(), [(BENT, CHOICE)]),
+    "scan, choice, wavy": (NARROW, [(WAVY, CHOICE)]),
     "scan, choice by F": (NARROW, [(RICH, Fit(CHOICE.model, select="ftest", omit="none"))]),
     "tail, choice": ("tail", [(BENT, CHOICE)]),
     "max": (Combination(NARROW, "max"), MIXED),
@@ -128,7 +140,7 @@ def experiment_of(test, channels, seed=1):
 
 
 QUICK = [
-    *("template, fitted", "template, choice", "template, all errors", "scan, bin errors"),
+    *("template, fitted", "template, choice, wavy", "template, all errors", "scan, bin errors"),
     *("scan, one-sided variation", "scan, choice", "max, shared", "sum", "joint, shared"),
     *("sum, near, both signs", "joint, both signs, four", "joint, template, shares"),
 ]
@@ -240,3 +252,20 @@ WIDE = falling(1e6, 2, 400)
 )
 def test_where_the_tilts_would_miss_something_the_reason_is_given(test, channels, reason):
     assert reason in tilted(experiment_of(test, channels), 20.0)
+
+
+def test_channels_far_beyond_the_ladder_get_the_bound_of_a_smaller_statistic():
+    channels = [Channel(one_bin(5000), one_bin(100.0))] * 2
+    result = search(channels, combine="joint", test=DEEP["test"], toys=Auto(precision=0.2))
+    assert (result.global_.method, result.global_.bound) == ("importance", True)
+    assert 10 < result.global_.significance < 11.5
+    assert any("in too many ways" in warning for warning in result.warnings)
+
+
+def test_a_template_is_followed_into_functions_that_the_data_do_not_choose():
+    """At 11σ most of the p is from toys that choose a function two steps beyond H0's."""
+    job = tilted(experiment_of(SCANNED, [(RICH, CHOICE)]), 60.0)
+    job = job.adapted(job.run((0, 2000))[1])
+    deep, heaviest = weighted(60.0, *job.run((0, 4000)))
+    assert deep.relative_error < 0.2
+    assert heaviest < 0.1

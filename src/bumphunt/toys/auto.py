@@ -122,22 +122,29 @@ class Auto(Toys):
         self, experiment: Experiment, t: float, plain: GlobalP, runner: Runner
     ) -> tuple[GlobalP, list[str]] | str:
         """The importance-sampled estimate and its warnings, or the reason why there is none."""
+        outcome = self._at("importance", experiment, t, runner)
+        if not isinstance(outcome, str):
+            return (
+                "it disagreed with the plain toys" if _contradicts(outcome[0], plain) else outcome
+            )
+        if t > _SURE_DEPTH:
+            # The p of a smaller t is a bound, and a far better one than plain toys can give.
+            shallow = self._at("bound", experiment, _SURE_DEPTH, runner)
+            if not isinstance(shallow, str):
+                return as_bound(shallow[0]), [
+                    f"At t = {t:.5g} {outcome}, so the global p is only a bound: that of "
+                    f"t = {_SURE_DEPTH:g}."
+                ]
+        return outcome
+
+    def _at(
+        self, stage: str, experiment: Experiment, t: float, runner: Runner
+    ) -> tuple[GlobalP, list[str]] | str:
         job = tilted(experiment, t)
         if isinstance(job, str):
             return job
-        outcome = self._sample("importance", job, runner)
-        if outcome is None and t > _SURE_DEPTH:
-            # The p of a smaller t is a bound, and a far better one than plain toys can give.
-            job = tilted(experiment, _SURE_DEPTH)
-            shallow = None if isinstance(job, str) else self._sample("bound", job, runner)
-            if shallow:
-                return as_bound(shallow[0]), [
-                    f"At t = {t:.5g} a single importance-sampled toy outweighs all the others, so "
-                    f"the global p is only a bound: that of t = {_SURE_DEPTH:g}."
-                ]
-        if outcome is None:
-            return "a single toy outweighed all the others"
-        return "it disagreed with the plain toys" if _contradicts(outcome[0], plain) else outcome
+        outcome = self._sample(stage, job, runner)
+        return outcome or "a single importance-sampled toy outweighs all the others"
 
     def _sample(self, stage: str, job: Tilted, runner: Runner) -> tuple[GlobalP, list[str]] | None:
         budget = self._budget(job)

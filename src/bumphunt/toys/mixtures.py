@@ -34,6 +34,8 @@ _MOST_TILTS, _MOST_WORK = 3_000_000, 2e9
 _MOST_DENSE = 15_000_000
 #: Beyond so many channels with a shared uncertainty, the ways to share t are too many to list.
 _MOST_LINKED = 6
+#: Toys scatter by 1σ about a rung, so they cannot fill a gap much wider than this many σ.
+_MOST_RUNGS, _WIDEST_GAP = 12, 2.5
 
 _TOO_MANY = "this scan has too many windows for it; limit the widths, or take half steps"
 
@@ -59,7 +61,7 @@ def tilted(experiment: Experiment, t: float) -> Tilted | str:
     if plan is None:
         return "it follows the windows of a scan or a template, and this test has none"
     return (
-        _unsound(experiment, plan)
+        _unsound(experiment, plan, t)
         or _too_large(experiment, plan, t)
         or _mixture(experiment, plan, t)
     )
@@ -74,12 +76,17 @@ def _chances(log_rate: Floats) -> Floats:
     return chances
 
 
+def _is_shared(plan: Plan) -> bool:
+    """Whether several terms add up to t."""
+    return plan.rule != "max" and len(plan.terms) > 1
+
+
 def _ladder(plan: Plan, t: float) -> list[tuple[float, float]]:
     """The values that a term is tilted to, each with its chance."""
     z, terms = math.sqrt(2 * max(t, 2)), len(plan.terms)
-    if plan.rule != "max" and terms > 1:
+    if _is_shared(plan):
         top = min(1, 3 / math.sqrt(terms))
-        steps = int(np.clip(round(top * z / 1.5), 3, 12))
+        steps = int(np.clip(round(top * z / 1.5), 3, _MOST_RUNGS))
         parts = top * np.arange(1, steps + 1) / steps
         return [((part * z) ** 2 / 2, math.exp(-terms * part**2 / 2)) for part in parts]
     if plan.terms[0].routes:
@@ -103,7 +110,7 @@ def _signs(term: Term) -> Sequence[int]:
     return (1, -1) if term.routes and not term.routes[0].sign else (1,)
 
 
-def _unsound(experiment: Experiment, plan: Plan) -> str | None:
+def _unsound(experiment: Experiment, plan: Plan, t: float) -> str | None:
     """Why the tilts would miss the likeliest ways to reach t, if they would."""
     uncertainties = [source.uncertainty for source in experiment.sources]
     if plan.rule == "sum" and len(linked(uncertainties)) < len(uncertainties):
@@ -111,6 +118,8 @@ def _unsound(experiment: Experiment, plan: Plan) -> str | None:
             "it tilts the channels of a sum one by one, and these share an uncertainty; "
             "`--combine joint` has no such limit"
         )
+    if _is_shared(plan) and math.sqrt(2 * _ladder(plan, t)[0][0]) > _WIDEST_GAP:
+        return "the channels can share so large a t in too many ways"
     for term in plan.terms:
         for i, routes in zip(term.channels, term.routes, strict=False):
             for candidate in experiment.channels[i].estimator.candidates():

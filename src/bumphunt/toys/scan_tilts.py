@@ -16,14 +16,7 @@ from bumphunt.toys.each_tilts import find_each_tilts
 from bumphunt.toys.sampler import invert
 from bumphunt.toys.source import counts_of, uniform_batch
 from bumphunt.toys.starts import starts
-from bumphunt.toys.tilts import Tilts, find_tilts
-
-
-def log_ratio(new: Floats, old: Floats) -> Floats:
-    """ln(new/old), and 0 where nothing is expected."""
-    possible = old > 1e-200
-    ratio = np.divide(new, old, out=np.ones(np.broadcast(new, old).shape), where=possible)
-    return np.asarray(np.log(np.clip(ratio, 1e-30, 1e100)))
+from bumphunt.toys.tilts import Tilts, find_tilts, log_ratio
 
 
 def for_scan(estimator: Estimator, mean: Floats, routes: Routes, t: float) -> list[Tilts]:

@@ -19,8 +19,8 @@ from bumphunt.likelihood.ratio import likelihoods
 from bumphunt.likelihood.signal_model import Shapes
 from bumphunt.statistics.test import Routes
 from bumphunt.toys.dense_tilts import Nuisances
-from bumphunt.toys.scan_tilts import log_ratio
 from bumphunt.toys.starts import combined, starts
+from bumphunt.toys.tilts import log_ratio
 
 #: The search for amplitudes takes this many tilts at a time, which stay in the cache.
 _CHUNK = 500
@@ -172,6 +172,9 @@ def _reach(
     A fluctuation costs its half deviance from H0, which is at least the first of these. So it
     costs at least t, and just t if the fit with a signal is perfect, while the fit without one
     gives H0 back. Each round moves the yield towards that t, and a free background towards that.
+
+    A function that is too simple misses something of the `origin`. The part of that which looks
+    like the signal is a head start, and the rest stays in both deviances.
     """
     cells, live = likelihood.cells, likelihood.live[:, None]
 
@@ -188,26 +191,31 @@ def _reach(
             for f in likelihood.functions
         ]
     )[:, None]
-    start, signal = fitted(origin[cells])[0], signals[cells] * live
-    # What a function that is too simple misses of the origin stays in the counts.
-    base, count = np.where(free, origin[cells], start), signal.shape[1]
+    (start, misfit), signal = fitted(origin[cells]), signals[cells] * live
+    base, count, z = np.where(free, origin[cells], start), signal.shape[1], math.sqrt(2 * t)
+    missed, weights = base - start, 1 / np.maximum(start, 1e-200)
     under = (start * signal).sum(axis=0) / np.maximum((signal**2).sum(axis=0), 1e-300)
     events = (np.sqrt(2 * t * under) + t / 3) / np.maximum(signal.sum(axis=0), 1e-30)
     best = untilted(len(origin), count)._replace(log_rate=np.full(count, -np.inf))
     for _ in range(12):
         counts = base + events * signal
         mean, reached = fitted(counts)
+        shape = counts - mean - missed  # what the fit leaves of the signal
+        size = np.sqrt((weights * shape**2).sum(axis=0)) + 1e-100
+        head_start = (weights * missed * shape).sum(axis=0) / size
+        reached = np.maximum(reached - np.maximum(misfit - head_start**2 / 2, 0), 1e-30)
         reference = np.where(free, start, mean)
         exponents = log_ratio(counts, np.where(free, origin[cells], mean))
         # What the tilt costs beyond the t that it reaches, and a price for missing t.
         spare = (free * (counts * log_ratio(mean, reference) - mean + reference)).sum(axis=0)
-        log_rate = -spare - 3 * abs(np.sqrt(2 * abs(reached)) - math.sqrt(2 * t))
+        saved = t - np.maximum(z - head_start, 0) ** 2 / 2
+        log_rate = saved - spare - 3 * abs(np.sqrt(2 * reached) - z)
         better = np.flatnonzero(log_rate > best.log_rate)
         best.log_rate[better] = log_rate[better]
         best.exponents[np.ix_(cells, better)] = exponents[:, better]
         best.residuals[np.ix_(cells, better)] = (counts - mean)[:, better]
-        events = events * np.clip(t / np.maximum(reached, 1e-30), 0.1, 10) ** 0.6
+        events = events * np.clip(t / reached, 0.1, 10) ** 0.6
         base = base * np.exp(np.clip(log_ratio(reference, mean), -1, 1))
-    best.log_rate[best.log_rate < -2 * math.sqrt(2 * t) - 0.5 * t] = -np.inf
+    best.log_rate[best.log_rate < -2 * z - 0.5 * t] = -np.inf
     best.log_rate[~signal.any(axis=0)] = -np.inf
     return best, events

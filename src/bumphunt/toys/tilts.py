@@ -120,6 +120,13 @@ def _divergences(tilts: Tilts, mean: Floats, inside: Floats) -> Floats:
     )
 
 
+def log_ratio(new: Floats, old: Floats) -> Floats:
+    """ln(new/old), and 0 where nothing is expected."""
+    possible = old > 1e-200
+    ratio = np.divide(new, old, out=np.ones(np.broadcast(new, old).shape), where=possible)
+    return np.asarray(np.log(np.clip(ratio, 1e-30, 1e100)))
+
+
 def _divergence(d: Floats, b: Floats) -> Floats:
     return np.asarray(d * np.log1p((d - b) / b) - (d - b))
 
