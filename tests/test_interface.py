@@ -99,6 +99,7 @@ def records():
             toys=9,
         ),
         search([data, data], [truth, truth], toys=bumphunt.Auto(budget=9)),
+        search(data, truth, bumps=2, toys=1000),
         search(plane, (plane[0] / 2, *plane[1:])),
     ]
     for result in results:

@@ -27,6 +27,7 @@ if _TYPE_CHECKING:
     from bumphunt.results.limits import LimitPoint, Limits
     from bumphunt.results.reports import (
         Absorption,
+        Bump,
         FitReport,
         LocalP,
         Nuisance,
@@ -74,7 +75,15 @@ _HOMES = {
     "io.results": ["load"],
     "likelihood.parameters": ["Parameter"],
     "results.limits": ["LimitPoint", "Limits"],
-    "results.reports": ["Absorption", "FitReport", "LocalP", "Nuisance", "SignalReport", "Window"],
+    "results.reports": [
+        "Absorption",
+        "Bump",
+        "FitReport",
+        "LocalP",
+        "Nuisance",
+        "SignalReport",
+        "Window",
+    ],
     "results.result": ["Result"],
     "results.survey": ["Survey", "SurveyRow"],
     "results.tables": ["BinTable", "Contour", "LocalPCurve", "ToyDistribution", "WindowTable"],
@@ -101,6 +110,7 @@ __all__ = [
     "Auto",
     "Banff",
     "BinTable",
+    "Bump",
     "BumpHuntError",
     "BumpHuntWarning",
     "BumpHunter",

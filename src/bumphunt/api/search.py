@@ -11,6 +11,7 @@ from bumphunt.background.given import Given
 from bumphunt.background.hypothesis import Background
 from bumphunt.errors import BumpHuntWarning, InputError, whole_number
 from bumphunt.inference.channel import BackgroundLike, Channel, Rebin
+from bumphunt.inference.further_bumps import search_bumps
 from bumphunt.inference.search import Search
 from bumphunt.inference.survey import OpenLog
 from bumphunt.io.resolving import (
@@ -49,6 +50,8 @@ def search(
     proximity: float | None = None,
     nested: bool = False,
     asimov: bool = False,
+    bumps: int | None = None,
+    alpha: float | None = None,
     seed: int | None = None,
     workers: Workers = None,
     checkpoint: str | PathLike[str] | None = None,
@@ -98,6 +101,11 @@ def search(
     asimov
         The data are an expectation or a weighted simulation, and may be fractional. The result is
         then the expected one.
+    bumps
+        Go on to the next bump, up to this many, while the last one's global p is below `alpha`.
+        Each is sought with the earlier ones and their tails masked.
+    alpha
+        That threshold. By default that of `Sequential` toys, which is usually 0.01.
     seed
         By default a fresh one, which the result records. It gives one result for any workers.
     workers
@@ -134,10 +142,18 @@ def search(
     elif (combine, proximity) != (None, None) or nested:
         given = "`nested` is" if nested else "`combine` and `proximity` are"
         raise InputError(f"{given} for several spectra, and there is one.")
+    if alpha is not None and bumps is None:
+        raise InputError("`alpha` is for `bumps`. That of sequential toys goes in `Sequential`.")
     journal, seed = open_checkpoint(checkpoint, seed)
-    result = Search(
+    planned = Search(
         channels, chosen, as_toys(toys), seed, contours, bool(asimov), bool(nested), settings
-    ).run(workers, progress, journal)
+    )
+    if bumps is None:
+        result = planned.run(workers, progress, journal)
+    else:
+        result = search_bumps(
+            planned, bumps, alpha, workers=workers, progress=progress, open_journal=journal
+        )
     show(result.warnings)
     return result
 

@@ -161,7 +161,7 @@ TOYS = Group("Toys", (
     Option("credibility", values.number(0.5, 1), "P",
            "The posterior probability at which sequential stops; 0.999 by default.",
            needs="--toys sequential"),
-)).idle_without("--toys sequential", "alpha")
+)).idle_without("--toys sequential or --bumps", "alpha")
 
 RUNNING = Group("Running", (
     Option("seed", values.whole(0), "N", "By default a fresh one, which is recorded."),

@@ -34,6 +34,7 @@ def run_search(settings: Settings, terminal: Terminal, channels: Sequence[Settin
             "signal": signals or None,
             "contours": settings.take("contours", usual_contours(signals, settings)),
             **settings.pick("asimov"),
+            **(settings.pick("bumps", "alpha") if "bumps" in settings else {}),
             **settings.pick("seed", "checkpoint"),
             **(settings.pick("combine", "proximity", "nested") if len(layers) > 1 else {}),
         }

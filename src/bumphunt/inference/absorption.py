@@ -15,8 +15,8 @@ _NARROWEST, _WIDEST = 0.005, 0.3
 _ROUND = np.array([1, 1.5, 2, 3, 5, 7])
 #: The half-width in σ of the window in which a Gaussian is most significant.
 _CORE = 1.4
-#: Widths are fractions of the position on a positive axis whose ends differ by at most this factor.
-_MOST_RATIO = 100
+#: Widths are fractions of the position, if the events start at least this many bin widths above 0.
+_CLEAR_OF_ZERO = 4
 
 
 @np.errstate(all="ignore")
@@ -28,7 +28,7 @@ def absorption(hypothesis: Hypothesis, request: Request) -> Absorption | None:
     filled = np.flatnonzero(hypothesis.counts)
     # The last bin may reach far beyond its events.
     low, high = edges[filled[0]], edges[max(filled[-1], filled[0] + 1)]
-    relative = bool(0 < high / _MOST_RATIO <= low)
+    relative = bool(low > _CLEAR_OF_ZERO * (edges[filled[0] + 1] - low))
     steps = (np.arange(_POSITIONS) + 0.5) / _POSITIONS
     span = np.log(high / low) if relative else high - low
     positions = low * np.exp(span * steps) if relative else low + span * steps

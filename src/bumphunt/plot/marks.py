@@ -33,6 +33,9 @@ def draw_marks(
     window = None if "window" in style.hide else result.window
     if window and window.low < edges[-1] and edges[0] < window.high:
         entries[wording.window_label(result)] = _window(axes, window, edges, heights)
+    for bump in () if "window" in style.hide else result._further_bumps:
+        if bump.low < edges[-1] and edges[0] < bump.high:
+            entries["Further bumps"] = _window(axes, bump, edges, heights, further=True)
 
     spans = [(edges[first], edges[last], "Blinded", BLINDED) for first, last in runs(bins.blind)]
     fit = None if "omitted" in style.hide or around_signal_fit(result, style) else result.fit
@@ -56,15 +59,28 @@ def draw_marks(
     return [(handle, label) for label, handle in entries.items()]
 
 
-def _window(axes: Sequence[Axes], window: Window, edges: Floats, heights: Floats) -> Artist:
-    """A line at each end; or, if it is narrow, an arrowhead above it."""
+def _window(
+    axes: Sequence[Axes], window: Window, edges: Floats, heights: Floats, further: bool = False
+) -> Artist:
+    """A line at each end, or an arrowhead if it is narrow. A further bump's are dashed, or open."""
+    gid = "further-bump" if further else "window"
     ax, ends = axes[0], [window.low, window.high]
     peak = heights[(edges[1:] >= window.low) & (edges[:-1] <= window.high)].max()
     (left, height), (right, _) = (ax.transData - ax.transAxes).transform([(x, peak) for x in ends])
     middle, top = (ax.transAxes - ax.transData).transform(((left + right) / 2, height + 0.04))
     if right - left < _NARROW:
-        return ax.plot(middle, top, "v", color=rcparams.WINDOW, markersize=8, gid="window")[0]
+        return ax.plot(
+            middle,
+            top,
+            "v",
+            color=rcparams.WINDOW,
+            markersize=8,
+            gid=gid,
+            fillstyle="none" if further else "full",
+        )[0]
     line: dict[str, Any] = {"color": rcparams.WINDOW, "linewidth": 1.3, "zorder": 2}
+    if further:
+        line["linestyle"] = "--"
     for lower in axes[1:]:
         lower.vlines(ends, 0, 1, transform=lower.get_xaxis_transform(), **line)
-    return ax.vlines(ends, ax.get_ylim()[0], top, gid="window", **line)
+    return ax.vlines(ends, ax.get_ylim()[0], top, gid=gid, **line)

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from bumphunt.background.atlas import Step
 from bumphunt.background.selection import Candidate
 from bumphunt.likelihood.parameters import Parameter
+from bumphunt.toys.plain import Decision
+from bumphunt.toys.pvalue import GlobalP
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,25 @@ class FitReport:
     steps: tuple[Step, ...] = ()
     rule: str | None = None
     absorbed: Absorption | None = None
+
+
+@dataclass(frozen=True)
+class Bump:
+    """The outcome of one search of `bumps`, with the attributes of a `Result`.
+
+    `masked` has the (low, high) of each earlier bump with its tails. The search is the one that
+    blinds those ranges, and its global p is that of one more bump anywhere outside them.
+    """
+
+    statistic: float
+    window: Window | None
+    template: dict[str, float] | None
+    local: LocalP | None
+    global_: GlobalP
+    sequential: Decision | None
+    fit: FitReport | None
+    warnings: tuple[str, ...]
+    masked: tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from bumphunt.likelihood.parameters import Parameter
 from bumphunt.likelihood.uncertain import Uncertainty
 from bumphunt.results.reports import (
     Absorption,
+    Bump,
     FitReport,
     LocalP,
     Nuisance,
@@ -194,6 +195,22 @@ class Result:
     def nuisances(self) -> tuple[Nuisance, ...]:
         """The uncertainties of a given background, with their pulls."""
         return tuple(_view(Nuisance, each) for each in self._record.get("nuisances", ()))
+
+    @property
+    def bumps(self) -> tuple[Bump, ...]:
+        """If `bumps` were asked for: this search's own, and then each further one."""
+        found = []
+        for record in self._record.get("bumps", ()):
+            own = Result(record, Details())
+            shared = {f.name: getattr(own, f.name) for f in fields(Bump) if f.name != "masked"}
+            found.append(Bump(**shared, masked=tuple(map(tuple, record["masked"]))))
+        return tuple(found)
+
+    @property
+    def _further_bumps(self) -> list[Window]:
+        """The windows of those after the first whose global p is below `alpha`."""
+        alpha = self._record["settings"].get("alpha", 0)
+        return [each.window for each in self.bumps[1:] if each.window and each.global_.p < alpha]
 
     @property
     def decided_by(self) -> int | None:

@@ -14,6 +14,7 @@ from bumphunt.errors import visible
 from bumphunt.likelihood.parameters import Parameter
 from bumphunt.results.reports import (
     Absorption,
+    Bump,
     FitReport,
     LocalP,
     Nuisance,
@@ -47,6 +48,7 @@ class Summary:
     fit: FitReport | None
     signal: SignalReport | None
     nuisances: Sequence[Nuisance]
+    bumps: Sequence[Bump]
     decided_by: int | None
     seed: int
     warnings: Sequence[str]
@@ -215,6 +217,18 @@ def _toys(found: GlobalP, result: Summary) -> Rows:
         yield "decision", f"{verdict}: P(p {side} {decision.alpha:g}) = {decision.credibility:.5g}"
 
 
+def _further_bumps(result: Summary) -> Rows:
+    for number, bump in enumerate(result.bumps[1:], 2):
+        where = _window(bump.window, result) if bump.window else "none: nothing is discrepant"
+        yield f"bump {number}", where
+        local = (
+            bump.local
+            and f"local p = {format_p(bump.local.log_p)}{_sigma(bump.local.significance)}, "
+        )
+        yield "", f"{local or ''}global {_global(bump.global_)}"
+        yield "", "without " + ", ".join(_span(ends, result.bins) for ends in bump.masked)
+
+
 def _nuisances(listed: Sequence[Nuisance]) -> Rows:
     """Of the bins' own factors, only the one that is pulled most."""
     bins = [each for each in listed if re.fullmatch(r"bin \d+", each.name)]
@@ -269,6 +283,7 @@ def _rows(result: Summary) -> Rows:
         yield label, f"p = {format_p(local.log_p)}{_sigma(local.significance)}"
     if result.global_:
         yield from _toys(result.global_, result)
+    yield from _further_bumps(result)
     for i, part in enumerate(parts):
         text = f"{part.name}: t = {part.statistic:.6g}"
         text += f", {format_global(part.global_)}" if part.global_ else ""
