@@ -24,6 +24,8 @@ from bumphunt.toys.sequential import Sequential
 _KEYS = ("statistic", "window", "template", "local", "global", "sequential", "fit", "warnings")
 #: A window with a larger ln(local p), of about 2σ, is not worth masking as a tail.
 _FAINT = -3.8
+#: A background that lies this many standard deviations above a bin is none.
+_OVERSHOOT = 5.0
 
 
 def search_bumps(
@@ -59,8 +61,8 @@ def search_bumps(
     if masks.share > 0.5:
         notes.append(
             f"The bumps' tails are masked over {masks.share:.0%} of the bins, where no further "
-            "bump can be found. To search there, fit the tails as background: `blind` only the peaks, "
-            "or search a `range` beside them."
+            "bump can be found. To search there, fit the tails as background: `blind` only the "
+            "peaks, or search a `range` beside them."
         )
     first = results[0]
     record: dict[str, Any] = dict(first._record)
@@ -160,7 +162,11 @@ class _Masks:
             request = Request(np.zeros(1, np.int64), np.array(wider)[:, None])
             mean = model.fit(counts[:, None], request).mean[:, 0]
             reach = min(reach[0], wider[0]), max(reach[1], wider[1])
-        return self._excess(mean, sign).within_valleys(window, reach)
+        excess = self._excess(mean, sign)
+        # A fit that is anchored on a neighbouring peak arches over the valleys, and hides them.
+        if (excess.events / excess.variances**0.5)[slice(*reach)].min() < -_OVERSHOOT:
+            excess = self._excess(0 * mean if sign > 0 else mean, sign)
+        return excess.within_valleys(window, reach)
 
     def _took_tail(self) -> bool:
         findings = Experiment(self.search.test, [self.present], self.search.seed).examine().leaves()

@@ -51,22 +51,28 @@ class Excess:
             gap, outward = (high, peak[0]), np.arange(peak[0] + inward - 1, low - 1, -1)
         # The way out starts at its highest masked bin, as the summit may lie near the mask's end.
         outward = outward[np.argmax((self.events / self.widths)[outward[:inward]]) :]
-        touches = gap[1] - gap[0] <= width / 4 or self._density(gap) > self._density(window) / 2
-        return touches and self._valley(outward, width) is None
+        if (distance := gap[1] - gap[0]) > max(width, peak[1] - peak[0]):
+            return False
+        joined = distance <= width / 4 or self._bridges(slice(*gap), slice(*window))
+        return joined and self._valley(outward, width) is None
 
-    def _density(self, span: Span) -> float:
-        return float(self.events[slice(*span)].sum() / self.widths[slice(*span)].sum())
+    def _bridges(self, gap: slice, window: slice) -> bool:
+        """Whether the gap has an excess too, of a good part of the window's height."""
+        events, error = self.events[gap].sum(), self.variances[gap].sum() ** 0.5
+        height = self.events[window].sum() / self.widths[window].sum()
+        return bool(events > max(error, height * self.widths[gap].sum() / 4))
 
     def _valley(self, bins: Ints, width: int, sigmas: float = _RISE) -> int | None:
         """Along these bins, the lowest one before the excess first rises clearly again."""
         found, size = [], 1
-        while size <= max(1, width // 2) and 2 * size <= len(bins):
+        while size <= width and 2 * size <= len(bins):
             events, variances, widths = (
                 np.convolve(each[bins], np.ones(size), "valid")
                 for each in (self.events, self.variances, self.widths)
             )
             density, variance = np.maximum(events, 0) / widths, variances / widths**2
-            is_lowest = density <= np.minimum.accumulate(density)
+            most = density + sigmas * variance**0.5
+            is_lowest = most <= np.minimum.accumulate(most)
             lowest = np.maximum.accumulate(np.arange(len(density)) * is_lowest)[:-size]
             rise = (density[size:] - density[lowest]) / np.sqrt(variance[size:] + variance[lowest])
             if (rise > sigmas).any():
