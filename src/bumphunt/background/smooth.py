@@ -147,8 +147,15 @@ class _Frame:
     That is given at the rule's nodes. `mean` is about what each bin expects.
     """
 
-    def __init__(self, rule: Quadrature, live: Bools, log_density: Floats, mean: Floats) -> None:
-        self.rule, self.live, self.mean = rule, np.array(live), mean
+    def __init__(
+        self,
+        kind: type[RidgeModel],
+        rule: Quadrature,
+        live: Bools,
+        log_density: Floats,
+        mean: Floats,
+    ) -> None:
+        self.kind, self.rule, self.live, self.mean = kind, rule, np.array(live), mean
         level = float(np.log(mean.sum() / rule.weights.sum()))
         peaks = np.maximum.reduceat(log_density, rule.first[:-1])
         self.shape = np.exp(log_density - np.repeat(peaks, np.diff(rule.first)))
@@ -167,7 +174,7 @@ class _Frame:
         turn = (axes[:, kept] * np.sqrt(ridge)).T
         basis = np.ascontiguousarray(turn @ terms)
         start = basis @ (self.mean * (np.log(self.mean) - self.offset))
-        return RidgeModel(NAME, self.offset, basis, ridge, self.live, start), turn
+        return self.kind(NAME, self.offset, basis, ridge, self.live, start), turn
 
 
 def _freedom(function: RidgeModel) -> float:
@@ -183,15 +190,22 @@ def _centred(function: RidgeModel, counts: Floats) -> RidgeModel:
     return replace(function, start=fit.theta[:, 0].copy())
 
 
-def _frame(rule: Quadrature, edges: Floats, live: Bools, counts: Floats, stiff: Floats) -> _Frame:
+def _frame(
+    kind: type[RidgeModel],
+    rule: Quadrature,
+    edges: Floats,
+    live: Bools,
+    counts: Floats,
+    stiff: Floats,
+) -> _Frame:
     """A fit of the `stiff` terms tells how the events lie within each bin, and what bins weigh."""
     known = np.interp(edges[:-1], edges[:-1][live], (counts / np.diff(edges))[live])
-    frame = _Frame(rule, live, 0 * rule.nodes, known * np.diff(edges) + 0.3)
+    frame = _Frame(kind, rule, live, 0 * rule.nodes, known * np.diff(edges) + 0.3)
     for _ in range(2):
         pilot, turn = frame.function(frame.average(stiff))
         pilot = _centred(pilot, counts)
         mean = np.minimum(pilot.expected(pilot.start), 10 * counts.max()) + 1e-3
-        frame = _Frame(rule, live, pilot.start @ turn @ stiff, mean)
+        frame = _Frame(kind, rule, live, pilot.start @ turn @ stiff, mean)
     return frame
 
 
@@ -201,7 +215,12 @@ class Smooth(Choice):
     functions: list[RidgeModel]
 
     def __init__(
-        self, edges: Floats, live: Bools, counts: Floats, resolution: Resolution | None
+        self,
+        edges: Floats,
+        live: Bools,
+        counts: Floats,
+        resolution: Resolution | None,
+        kind: type[RidgeModel] = RidgeModel,
     ) -> None:
         if (filled := np.count_nonzero(counts)) < _LEAST_FILLED:
             raise RunError(
@@ -210,7 +229,7 @@ class Smooth(Choice):
             )
         axis, rule = _Axis.of(edges, counts, live), Quadrature(edges, 6)
         u, places, trend = axis(rule.nodes), axis(edges), axis.trend(rule.nodes)
-        frame = _frame(rule, edges, live, counts, np.vstack([trend, _process(u, 0.5)]))
+        frame = _frame(kind, rule, edges, live, counts, np.vstack([trend, _process(u, 0.5)]))
 
         shortest = 0.0
         if resolution is not None:

@@ -225,7 +225,7 @@ def _further_bumps(result: Summary) -> Rows:
             bump.local
             and f"local p = {format_p(bump.local.log_p)}{_sigma(bump.local.significance)}, "
         )
-        yield "", f"{local or ''}global {_global(bump.global_)}"
+        yield "", f"{local or ''}global {format_global(bump.global_)}"
         yield "", "without " + ", ".join(_span(ends, result.bins) for ends in bump.masked)
 
 
