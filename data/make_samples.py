@@ -127,9 +127,18 @@ def write_survey(rng):
             file[name] = hist.Hist(axis, data=rng.poisson(mean).astype(float))
 
 
+def write_theories():
+    """Made-up cross-sections times acceptance, of the size that the dijet sample can exclude."""
+    masses = np.arange(1250, 7000, 250)
+    rows = [(m, *(a * (m / 1000) ** -3 * np.exp(-m / 1100) for a in (4, 30))) for m in masses]
+    lines = ["mass,Z' [pb],q* [pb]", *(f"{m},{low:.4g},{high:.4g}" for m, low, high in rows)]
+    (HERE / "simulated_theories.csv").write_text("\n".join(lines) + "\n")
+
+
 if __name__ == "__main__":
     write_spectrum(np.random.default_rng(1))
     write_events(np.random.default_rng(2))
     write_diphoton(np.random.default_rng(3))
     write_four_leptons(np.random.default_rng(4))
     write_survey(np.random.default_rng(3))
+    write_theories()

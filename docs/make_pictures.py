@@ -2,7 +2,8 @@
 
 The `bash` and `python` blocks of a page run in order, in a scratch folder that holds `data`. A page
 that shows `images/search/spectrum.png` gets the file `search/spectrum.png` that they wrote. So to
-add a picture, add its command and its link to a page.
+add a picture, add its command and its link to a page. An `output` block is filled with what the
+block before it printed.
 """
 
 import os
@@ -18,22 +19,42 @@ from PIL import Image
 DOCS = Path(__file__).resolve().parent
 #: Pictures are shrunk by this factor, and to this many colours, which keeps each near 30 kB.
 SHRINK, COLOURS = 0.6, 200
+_FENCED = re.compile(r"^```(\S*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
 def run_blocks(text, folder):
-    """One Python process runs them all, so that its blocks share their names."""
-    fenced = re.findall(r"^```(\S*)\n(.*?)^```$", text, re.MULTILINE | re.DOTALL)
-    lines = ["import subprocess"]
-    for language, code in fenced:
+    """Return the page with its `output` blocks as they are now: warnings, then standard output.
+
+    One Python process runs all the blocks, so that they share their names.
+    """
+    for name in "data", "examples":
+        shutil.copytree(DOCS.parent / name, Path(folder, name), dirs_exist_ok=True)
+    lines = ["import subprocess, sys"]
+    for language, code in _FENCED.findall(text):
         if language == "python":
             lines.append(code)
         elif language == "bash":
             lines.append(f"subprocess.run(['bash', '-ec', {code!r}], check=True)")
+        lines.append("print(end='\\f'); print(end='\\f', file=sys.stderr)")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
-    subprocess.run(
-        [sys.executable, "-c", "\n".join(lines)], cwd=folder, env=environment, check=True
+    environment = os.environ | {"PATH": path, "MPLBACKEND": "agg", "PYTHONIOENCODING": "utf-8"}
+    command = [sys.executable, "-u", "-c", "\n".join(lines)]
+    done = subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, encoding="utf-8", check=False
     )
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    printed = [
+        "".join(re.findall(r"^warning: .*\n", errors, re.MULTILINE)) + output
+        for output, errors in zip(done.stdout.split("\f"), done.stderr.split("\f"), strict=True)
+    ]
+    before = iter(["", *printed])
+
+    def refreshed(block):
+        output = next(before)
+        return f"```output\n{output}```" if block[1] == "output" else block[0]
+
+    return _FENCED.sub(refreshed, text)
 
 
 def save_small(source, target):
@@ -48,12 +69,11 @@ def save_small(source, target):
 def make_pictures(page):
     text = page.read_text("utf-8")
     names = re.findall(r"\]\(images/([\w/-]+\.png)\)", text)
-    if not names:
+    if not names and "```output" not in text:
         return
     with tempfile.TemporaryDirectory() as folder:
-        for name in "data", "examples":
-            shutil.copytree(DOCS.parent / name, Path(folder, name))
-        run_blocks(text, folder)
+        if (refreshed := run_blocks(text, folder)) != text:
+            page.write_text(refreshed, "utf-8")
         for name in names:
             if Path(folder, name).exists():
                 save_small(Path(folder, name), DOCS / "images" / name)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -16,6 +17,10 @@ PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
 def blocks(page, *languages):
     fenced = re.findall(r"^```(\S*)\n(.*?)^```$", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
     return [(language, code) for language, code in fenced if language in languages]
+
+
+#: The pages that show what their commands print.
+SHOWING = [page for page in PAGES if blocks(page, "output")]
 
 
 @pytest.fixture
@@ -37,7 +42,9 @@ def run(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "bash", "python")], ids=lambda p: p.name
+    "page",
+    [p for p in PAGES if blocks(p, "bash", "python") and p not in SHOWING],
+    ids=lambda p: p.name,
 )
 @pytest.mark.integration
 def test_the_commands_of_a_page_run_in_order(page, run, tmp_path):
@@ -50,6 +57,24 @@ def test_the_commands_of_a_page_run_in_order(page, run, tmp_path):
     lines += ["        exec(step)", "    print('the end')"]
     (tmp_path / "page.py").write_text("\n".join(lines), "utf-8")
     assert run(sys.executable, "page.py").endswith("the end\n")
+
+
+@pytest.mark.parametrize("page", SHOWING, ids=lambda p: p.name)
+@pytest.mark.integration
+def test_a_page_shows_what_its_commands_print_and_draw(page, tmp_path):
+    """`python docs/make_pictures.py PAGE.md` brings a page up to date."""
+    shown = page.read_text("utf-8")
+    now = runpy.run_path(REPOSITORY / "docs" / "make_pictures.py")["run_blocks"](shown, tmp_path)
+    # The words must be the same. A number's last digit may differ between processors.
+    number = re.compile(r"\d+(?:[.,]\d+)*(?:e[-+]\d+)?")
+    assert number.sub("#", shown).split() == number.sub("#", now).split()
+    for old, new in zip(number.findall(shown), number.findall(now), strict=True):
+        if old != new:
+            assert float(old.replace(",", "")) == pytest.approx(
+                float(new.replace(",", "")), rel=0.02
+            )
+    for name in re.findall(r"\]\(images/(.*?)\)", shown):
+        assert (tmp_path / name).exists()
 
 
 @pytest.mark.integration

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.transforms import offset_copy
 
 from bumphunt.errors import BumpHuntWarning, InputError, nearest
 from bumphunt.inference.fit_report import POOR
@@ -40,6 +41,8 @@ from bumphunt.results.limits import Limits
 
 #: A label may round the luminosity, as 35.9 to 36.
 _ROUNDING = 0.05
+#: The handle of a legend's entry that heads the next ones.
+_HEADING = Line2D([], [], linestyle="none")
 
 
 def limits_figure(
@@ -60,6 +63,7 @@ def limits_figure(
         _limit_axis(axes, curves, style)
         notes, fixed = _notes(limits, curves, style), style.y_limits[1] is not None
         add_captions(style, Caption(axes, notes, entries, hollow=True, fixed=fixed))
+        _outdent(axes, [label for handle, label in entries if handle is _HEADING])
     return figure_of(axes)
 
 
@@ -87,7 +91,17 @@ def local_p_of_limits(
 
 
 def _headed(title: str, entries: Entries) -> Entries:
-    return [(Line2D([], [], linestyle="none"), title), *entries] if entries else []
+    return [(_HEADING, title), *entries] if entries else []
+
+
+def _outdent(ax: Axes, headings: Sequence[str]) -> None:
+    """Move the legend's headings to its left edge."""
+    legend = ax.get_legend()
+    assert legend is not None
+    for text in legend.get_texts():
+        if text.get_text() in headings:
+            points = (legend.handlelength + legend.handletextpad) * float(text.get_fontsize())
+            text.set_transform(offset_copy(text.get_transform(), figure_of(ax), -points / 72))
 
 
 def _chosen(limits: Limits, signal: str | None) -> list[LimitCurve]:
