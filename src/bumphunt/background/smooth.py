@@ -61,7 +61,10 @@ _DECAYS = np.array([0.003, 0.008, 0.02, 0.05, 0.12])
 _MARGIN = 0.08
 #: The share of the evidence's price for flexibility that is charged. The full price picks the best
 #: curve, whose bias is as large as its error. A search needs less bias than that.
-_PRICE = 0.5
+_PRICE = 0.8
+#: As in `Choice`. With none, a wide window can hide the crest of a wave from the choice, and is
+#: then a bump under a function that is too stiff. With more, a broad signal is absorbed.
+_DOUBT = 0.3
 #: A function that costs H0 this much more than the best one is of no use to its toys. One that is
 #: stiffer than the best gets twice as much, since a window can take its misfit away.
 _HOPELESS = 14.0
@@ -259,7 +262,9 @@ class Smooth(Choice):
                     functions.append(_centred(function, counts))
                     below = _freedom(function)
         prices = [0.0] * len(functions)
-        super().__init__(NAME, functions, prices, margins=(int(margins[0]), int(margins[1])))
+        super().__init__(
+            NAME, functions, prices, doubt=_DOUBT, margins=(int(margins[0]), int(margins[1]))
+        )
         self.size = len(trend)  # the fewest degrees of freedom that a fit takes
         self.reach = _reach(places, max(_LENGTH, shortest))
 

@@ -48,6 +48,8 @@ class Choice(Model):
     factors: Sequence[float] = ()
     #: A window that reaches into so many cells at either end takes the choice of the whole fit.
     margins: tuple[int, int] = (0, 0)
+    #: The share of a function's misfit in a window that still counts in that window's choice.
+    doubt: float = 0.0
 
     def __post_init__(self) -> None:
         self.live, self.size = self.functions[0].live, max(f.size for f in self.functions)

@@ -84,6 +84,7 @@ class WindowFits:
             choice.profiled,
             choice.stepwise,
             np.array(choice.factors, dtype=float),
+            choice.doubt,
             1.0 * ((x.low >= choice.margins[0]) & (x.high <= cells - choice.margins[1])),
             np.empty(0) if leverages is None else leverages,
         )

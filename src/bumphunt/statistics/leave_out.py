@@ -34,6 +34,8 @@ _LEAST_LEVERAGE = 1e-9
 _LEAST = 1e-12
 #: More than a bound can lose to rounding, where the leverage is greatest.
 _SLACK = 0.01
+#: `doubt` applies to a window's gain in deviance up to this, or about 7σ.
+_BEYOND_DOUBT = 50.0
 
 
 class Plan(NamedTuple):
@@ -54,6 +56,7 @@ class Plan(NamedTuple):
     profiled: bool
     stepwise: bool
     factors: Floats
+    doubt: float
     #: For each window: 1 if it chooses its own function, and 0 if it takes that of the whole fit.
     chooses: Floats
     #: Each window's, if they do not follow from a basis. Otherwise empty.
@@ -164,6 +167,7 @@ def _choose_run(plan: Plan, run: int, s: _Scratch) -> None:
     first, last, functions = plan.runs[run], plan.runs[run + 1], len(s.costs)
     low, group, highs = plan.low[first], 0, plan.high[first:last]
     stepwise, fixed, chooses = plan.stepwise, plan.leverages[first:last], plan.chooses[first:last]
+    doubt = plan.doubt
     for j in range(functions):
         _sum_run(s, j, group, _groups(plan, j), low, highs[-1] - low)
         group += _groups(plan, j)
@@ -174,7 +178,10 @@ def _choose_run(plan: Plan, run: int, s: _Scratch) -> None:
             if len(fixed):
                 absorbed = b * fixed[i]
             absorbed = min(max(absorbed, b * _LEAST_LEVERAGE), b * MOST_LEVERAGE)
-            cost = whole - _gain(e, b, absorbed) * chooses[i] if functions > 1 else whole
+            cost = whole
+            if functions > 1:
+                gain = _gain(e, b, absorbed)
+                cost = whole - (gain - doubt * min(gain, _BEYOND_DOUBT)) * chooses[i]
             index = like(s.sums, float(j))
             if j:
                 takes = cost * factor < load(s.leading, 4 * i + 3)
