@@ -82,10 +82,6 @@ COMBINATIONS = {
     "template, normalised": (SCANNED, [(RICH, Given(RICH, normalize=True))]),
     "template, fitted": (SCANNED, [(RICH, Fit("exppoly2"))]),
     "template, fitted, sparse": (SCANNED, [(SPARSE, LINE)]),
-    "template, nonlinear": (
-        Template("gaussian:mean=3000,sigma=150"),
-        [((DIJET, DIJET_EDGES), Fit("modexp", sqrt_s=13_000))],
-    ),
     "template, sliding": (SCANNED, [(BENT, Fit("exponential", sliding=5))]),
     "template, choice": (SCANNED, [(BENT, CHOICE)]),
     "template, envelope": (SCANNED, [(BENT, Fit("exponential,exppoly2", select="envelope"))]),
@@ -228,6 +224,16 @@ def test_a_template_at_one_place_has_its_local_p_on_an_uncertain_background():
     assert_exact(result, result.local.p)
 
 
+@pytest.mark.slow
+def test_a_template_at_one_place_has_its_local_p_on_a_nonlinear_function():
+    """At 6σ, to 4σ of about 10%. A million of its plain toys would take most of an hour."""
+    channel = (DIJET, DIJET_EDGES), Fit("modexp", sqrt_s=13_000)
+    job = tilted(experiment_of(Template("gaussian:mean=3000,sigma=150"), [channel]), 18.0)
+    deep, _ = weighted(18.0, *job.run((0, 1000)))
+    assert deep.relative_error < 0.15
+    assert abs(deep.p - stats.norm.sf(6)) < 4 * deep.error
+
+
 def test_a_job_gives_the_same_toys_in_a_worker_and_in_pieces():
     job = tilted(made("joint, shared"), 20.0)
     whole = job.run((0, 2 * job.block))
@@ -263,7 +269,7 @@ def test_channels_far_beyond_the_ladder_get_the_bound_of_a_smaller_statistic():
 
 
 def test_a_template_is_followed_into_functions_that_the_data_do_not_choose():
-    """At 11σ most of the p is from toys that choose a function two steps beyond H0's."""
+    """At 11σ, a bump makes most toys choose a richer function than H0's."""
     job = tilted(experiment_of(SCANNED, [(RICH, CHOICE)]), 60.0)
     job = job.adapted(job.run((0, 2000))[1])
     deep, heaviest = weighted(60.0, *job.run((0, 4000)))
