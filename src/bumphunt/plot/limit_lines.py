@@ -25,10 +25,11 @@ _BANDS = {
     "ATLAS": (("#00ff00", "#ffff00"), ("Expected ± 1σ", "Expected ± 2σ"), "Expected"),
     "CMS": (("#00cc00", "#ffcc00"), ("68% expected", "95% expected"), "Median expected"),
 }
+#: The lengths of these lists share no factor, so that a pair is slow to repeat.
 _SIGNALS = ("#1f4fd8", "#d62728", "#008a5e", "#e08a00", "#832db6", "#17a2b8", "#8c564b")
 _THEORIES = ("#d62728", "#1f4fd8", "#832db6", "#17a2b8", "#8c564b", "#e76300", "#717581")
 _DASHES = ("-", (0, (6, 1.5, 1, 1.5)), (0, (7, 2)), (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))
-_MARKERS = "os^vDPX"
+_MARKERS = "os^vDPX*"
 #: More masses than this would make their markers a thick line.
 _MOST_MARKERS = 90
 _SHAPES = {"gaussian": "Gaussian", "breitwigner": "Breit–Wigner", "crystalball": "Crystal Ball"}
@@ -96,7 +97,7 @@ def draw_theories(ax: Axes, curves: Sequence[LimitCurve]) -> Entries:
         for curve in curves
         for title, theory in curve.theories.items()
     }
-    colours = ("#333333", "#808080") if curves[1:] else _THEORIES
+    colours = ("#222222", "#707070", "#a0a0a0") if curves[1:] else _THEORIES
     dashes = _DASHES[1:] if curves[1:] else _DASHES
     left, right = ax.get_xlim()
     entries: Entries = []
