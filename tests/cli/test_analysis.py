@@ -214,6 +214,13 @@ def test_format_1_with_limits(stored):
     assert record["excluded"][0]["expected"] == [[2000, 2500]]
 
 
+@pytest.mark.integration
+def test_format_1_with_the_outputs_of_limits(stored):
+    record = stored("analysis_v1_limit_outputs.toml")
+    assert bumphunt.load("tests/stored/analysis_v1_limits.root").to_dict() == record
+    assert Path("tests/stored/analysis_v1_limits/limits.pdf").exists()
+
+
 def test_the_stored_files_use_every_key():
     used = set()
     for path in STORED.glob("analysis_v*.toml"):

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import pytest
 import uproot
 
 import bumphunt
@@ -11,6 +12,7 @@ def names(folder):
     return {path.name for path in Path(folder).iterdir()}
 
 
+@pytest.mark.integration
 def test_limits_are_written_drawn_again_and_exported(shell):
     two = f"{LIMITS} --signal gaussian:sigma=15% --masses 2000,3000 --blind 2700:3300"
     record = shell.json(f"{two} --expected-only -o l.root --plots p --experiment CMS --lumi 3")
