@@ -98,7 +98,7 @@ def test_a_function_is_doubted_where_a_smooth_curve_fits_clearly_better():
 
 
 def test_a_function_is_doubted_where_its_excess_vanishes_under_a_smooth_curve():
-    tail = 30 * DIJET * np.exp(0.25 * (CENTRES / 7000) ** 8)
+    tail = 30 * DIJET * np.exp(0.4 * (CENTRES / 7000) ** 8)
     result = search(draw(tail, DIJET_EDGES, 1), DIJET4, toys=500)
     assert result.global_.p < 0.05
     assert said(result, "under a smooth background")

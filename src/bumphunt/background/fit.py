@@ -112,7 +112,7 @@ class Fit(Background):
                 "the BumpHunter."
             )
         elif not listed:
-            raise InputError("`model` names no function. Give one, such as dijet4.")
+            raise InputError("`model` names no function. Give `smooth`, or one such as dijet4.")
         made = tuple(functions.as_model(model, sqrt_s, self.start or {}) for model in listed)
         self._make_choice(made)
         omit = one_of("omit", self.omit, OMISSIONS)
@@ -323,7 +323,7 @@ class _Fitting(BinnedBackground):
             raise RunError(
                 f"The fit of `{model.name}` did not converge. Does the range hold a trigger's "
                 "turn-on or a bin with the overflow, or does the function go negative? Narrow the "
-                "range, or try another function or other starting values."
+                "range, or try `smooth`, another function or other starting values."
             )
         mean = solution.mean[:, 0]
         if isinstance(model, sliding.Sliding) and model.starved is not None:

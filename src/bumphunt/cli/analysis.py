@@ -61,8 +61,7 @@ def run(settings: Settings, terminal: Terminal) -> None:
 
     \b
       data = "spectra.root:data"
-      fit = "dijet4"
-      sqrt_s = 13000
+      resolution = "3%"
       output = "result.root"
     """
     from bumphunt.cli.run_limits import run_limits

@@ -75,7 +75,7 @@ def fit_of(settings: Settings, default: str | None = None) -> Fit:
         for model in (item.split(",") if all(map(functions.is_name, item.split(","))) else [item])
     ]
     if not listed:
-        raise InputError("`--fit` names no function. Give one, such as dijet4.")
+        raise InputError("`--fit` names no function. Give `smooth`, or one such as dijet4.")
     names = ["sqrt_s", "omit", "refit", "sliding", "start"] + ["select", "select_p"] * (
         len(listed) > 1
     )

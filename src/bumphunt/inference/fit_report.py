@@ -64,7 +64,8 @@ def report_fit(
         if isinstance(function, RidgeModel):
             advice = (
                 "The spectrum has sharper features than a smooth curve can follow, such as peaks, "
-                "steps or a turn-on. Search a range without those that are no signal."
+                "steps or a turn-on. Search a range without those that are no signal; `--bumps` "
+                "goes from peak to peak."
             )
         elif explained:
             advice = "Another warning names a likely cause, which more parameters would only hide."

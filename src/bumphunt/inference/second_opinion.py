@@ -46,6 +46,8 @@ class SecondOpinion:
         """As `statistics.leave_out` does it, with the likelihood ratio for the binomial tail."""
         least = np.full(len(windows), np.inf)
         z, expected, d = np.zeros(len(windows)), np.zeros(len(windows)), windows.sums(self.counts)
+        first, last = self.smooth.margins
+        chooses = (windows.low >= first) & (windows.high <= len(self.counts) - last)
         for j in np.flatnonzero(np.isfinite(self._whole.costs[:, 0])):
             mean = self._whole.means[j, :, 0] * self.live
             slopes = whitened(*self.smooth.functions[j].slopes(), mean) * mean
@@ -56,7 +58,7 @@ class SecondOpinion:
             control = b * (1 - h) / h
             seen = np.maximum(control - (d - b), 0)
             gain = _deviance(d, b) + _deviance(seen, control)
-            cost = self._whole.costs[j, 0] - gain
+            cost = self._whole.costs[j, 0] - gain * chooses
             takes = cost < least
             least[takes] = cost[takes]
             z[takes] = np.copysign(np.sqrt(gain), d - b)[takes]

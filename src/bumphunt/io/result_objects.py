@@ -58,8 +58,8 @@ def add_objects(directory: Any, folder: str, result: Result) -> None:
     root_models.add_tree(
         directory, f"{folder}summary", "The outcome of the search", summary_columns([record])
     )
-    if rows := [summary_columns({"seed": result.seed} | bump) for bump in record.get("bumps", ())]:
-        columns = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+    if "bumps" in record:
+        columns = summary_columns([{"seed": result.seed} | bump for bump in record["bumps"]])
         root_models.add_tree(directory, f"{folder}bumps", "The outcome for each bump", columns)
 
 
