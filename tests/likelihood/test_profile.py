@@ -173,3 +173,13 @@ def test_with_a_choice_the_chosen_function_is_profiled(bend, terms):
     without, with_it = least_deviances(polynomial, [9, -10, 0][:terms], counts)
     found = ratio(counts, Fit(["exponential", "exppoly2"]))
     assert found == pytest.approx((without - with_it) / 2, abs=1e-3)
+
+
+@pytest.mark.parametrize("events", [1e4, 1e5, 1e6])
+def test_a_huge_peak_that_pulls_a_shift_until_bins_empty_is_still_fitted(events):
+    tilt = MEAN * np.linspace(-0.06, 0.06, 12), EDGES
+    given = Given((MEAN, EDGES), norm_error=0.05, bin_errors=(0.03 * MEAN, EDGES), shifts=[tilt])
+    data = draw(MEAN + events * SHAPE, EDGES, 1)
+    result = search(data, given, test=Template("gaussian:sigma=0.08"))
+    assert result.window.low < 0.45 < result.window.high
+    assert result.local.significance > 50

@@ -11,8 +11,9 @@ from bumphunt.likelihood.model import ParametricModel, Request
 from bumphunt.likelihood.newton import Solution
 from bumphunt.likelihood.profile import Likelihood, Spectra
 
-#: Shifts leave a bin at least this part of its contents.
-_LEAST = 1e-9
+#: Where shifts would leave a bin less than this part of its contents, they go on as an exponential.
+#: A fit that met a wall at 0 would stall there.
+_LOW = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +86,11 @@ class UncertainModel(ParametricModel):
         added, slopes = interpolate(theta[:, first:, None], self.shifts[:, 0], self.shifts[:, 1])
         factor = 1 + added.sum(axis=1)
         log_slopes = np.full((len(theta), self.size, len(self.nominal)), self.unit)
-        log_slopes[:, first:] = slopes / np.where(factor > _LEAST, factor, np.inf)[:, None]
+        log_slopes[:, first:] = slopes / np.maximum(factor, _LOW)[:, None]
+        factor = np.where(factor > _LOW, factor, _LOW * np.exp(np.clip(factor / _LOW - 1, -250, 0)))
         log_scale = self.origin + self.unit * theta[:, :first].sum(axis=1, keepdims=True)
         scale = np.exp(np.clip(log_scale, -300, 300))
-        return self.nominal * np.maximum(factor, _LEAST) * scale, log_slopes
+        return self.nominal * factor * scale, log_slopes
 
     def expected(self, theta: Floats) -> Floats:
         return np.asarray(self.linearised(theta[None])[0][0])
