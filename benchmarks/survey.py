@@ -6,6 +6,8 @@ Both sides read their spectra from a ROOT file, and run on one core. Times are C
 status is 1 if a target is missed.
 """
 
+import multiprocessing
+import resource
 import sys
 import tempfile
 import time
@@ -64,20 +66,26 @@ def speed(path):
         report(f"{name}: their ratio", each / alone, "", None if "given" in name else 0.05)
 
 
+def peak_and_table(path):
+    """In a process of its own: its largest resident size, and the size of the table, in MB."""
+    background = bumphunt.Given(f"{path}:shape", normalize=True)
+    survey = bumphunt.survey(f"{path}:*/m*", background, seed=1, workers=1)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    tracemalloc.start()
+    record = survey.to_dict()
+    return peak, len(record["spectra"]), tracemalloc.get_traced_memory()[0] / 1e6
+
+
 def memory(path):
-    """The most that Python and numpy hold at once, beyond the table that is returned."""
-    write_spectra(path, 10_000)
-    background, working = bumphunt.Given(f"{path}:shape", normalize=True), []
-    seconds(bumphunt.survey, f"{path}:0/m1*", background)
-    for folders in "?", "*":
-        tracemalloc.start()
-        survey = bumphunt.survey(f"{path}:{folders}/m*", background, seed=1, workers=1)
-        table, peak = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        working.append(peak - table)
-        report(f"{survey.looks:,} spectra: the table", table / 1e6, "MB")
-        report(f"{survey.looks:,} spectra: all else", working[-1] / 1e6, "MB")
-    report("all else, for 10,000 over 1,000", working[1] / working[0], "", 1.2)
+    rest = []
+    for count in 1000, 10_000:
+        write_spectra(path, count)
+        with multiprocessing.get_context("forkserver").Pool(1) as pool:
+            peak, rows, table = pool.apply(peak_and_table, [path])
+        report(f"{rows:,} spectra: the peak", peak, "MB")
+        report(f"{rows:,} spectra: the table", table, "MB")
+        rest.append(peak - table)
+    report("all but the table, for 10,000 over 1,000", rest[1] / rest[0], "", 1.2)
 
 
 if __name__ == "__main__":

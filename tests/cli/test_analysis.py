@@ -223,7 +223,7 @@ def test_format_1_with_the_outputs_of_limits(stored):
 
 def test_the_stored_files_use_every_key():
     used = set()
-    for path in STORED.glob("analysis_v*.toml"):
+    for path in STORED.rglob("analysis*.toml"):
         table = tomllib.loads(path.read_text())
         parts = table, *table.get("channels", ()), *table.get("signals", ())
         used |= {key for part in parts for key in part}
