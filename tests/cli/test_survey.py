@@ -85,7 +85,7 @@ def test_a_histogram_that_a_file_or_the_simulation_lacks_is_reported(shell):
         ("'run1.root:mjj_*'", "No histogram of `run1.root` matches `mjj_*`"),
         ("'job*.root:*'", "No file matches"),
         ("run1.root:ee/pt absent.root:pt", "There is no file `absent.root`"),
-        ("'run1.root:*/mass_*' --background 'mc.root:ee/qcd_*'", "1 wildcards in its name"),
+        ("'run1.root:*/mass_*' --background 'mc.root:ee/qcd_*'", "name has 2 wildcards"),
         ("'run1.root:*/mass_*' --fit dijet4", "sqrt-s"),
         ("'run1.root:*/mass_*' --range 700:800", "No spectrum can be searched"),
         ("'run*.root:*' -o run2.root", "would replace the input"),

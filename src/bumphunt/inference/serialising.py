@@ -19,6 +19,10 @@ _LIBRARIES = ("bumphunt", "numpy", "scipy", "numba", "iminuit", "boost-histogram
 
 def plain(value: Any) -> Any:
     """The value in strict JSON's types. A number that is not finite becomes None."""
+    if type(value) is float:  # nearly all are, and a survey makes thousands of records
+        return value if math.isfinite(value) else None
+    if value is None or type(value) in (int, str, bool):
+        return value
     if is_dataclass(value) and not isinstance(value, type):
         value = asdict(value)
     if isinstance(value, np.ndarray | np.generic):

@@ -16,6 +16,7 @@ from bumphunt.inference.common_bump import without_common_bump
 from bumphunt.inference.digest import spectrum_digest, survey_digest
 from bumphunt.inference.fit_report import POOR
 from bumphunt.inference.overlap import find_slices, independence_warnings
+from bumphunt.inference.search import Search
 from bumphunt.inference.serialising import plain, versions
 from bumphunt.inference.survey_p import among_independent, among_overlapping
 from bumphunt.inference.survey_rows import Listed, Method, Row, row_of
@@ -106,12 +107,15 @@ class Surveyor:
         threads = workers if isinstance(workers, int) else None  # a cluster may be gone by then
         return Survey(record, tuple(filter(None, best)), _search=_Again(self, seeds, threads))
 
-    def channel(self, index: int) -> Channel:
-        """That of a spectrum which has been searched."""
-        (listed,) = self.spectra.read([index])
-        if isinstance(listed.channel, BumpHuntError):
-            raise listed.channel
-        return listed.channel
+    def channels(self, indices: Iterable[int]) -> Iterator[Channel]:
+        """Those of spectra that have been searched."""
+        for listed in self.spectra.read(indices):
+            if isinstance(listed.channel, BumpHuntError):
+                raise listed.channel
+            yield listed.channel
+
+    def search(self, index: int, seed: int) -> Search:
+        return self.method.search(next(self.channels([index])), seed)
 
     def _screen(
         self, workers: Workers, progress: Progress | None, journal: Log | None
@@ -177,7 +181,7 @@ class Surveyor:
             return nullcontext(journal and _Part(journal, digest))
 
         try:
-            return self.method.search(self.channel(index), seed).run(workers, None, begin_toys)
+            return self.search(index, seed).run(workers, None, begin_toys)
         except BumpHuntError as error:
             if begun:
                 raise
@@ -190,7 +194,7 @@ class Surveyor:
         method, best = self.method, GlobalP(**rows[order[0]]["global"])
         if self.nested or (self.spectra.selected and not method.test._ranked):
             # A spectrum that is given twice is one look.
-            read = [self.channel(i) for i in order]
+            read = self.channels(order)
             channels = list({spectrum_digest(each): each for each in read}.values())
             if len(channels) == 1:
                 return best, len(order) > 1, []
@@ -210,16 +214,15 @@ class Surveyor:
     def _sharing(self, rows: Sequence[Row], order: Sequence[int]) -> list[str]:
         """A warning if spectra that are taken as independent are seen to share events."""
         # Spectra with the same contents have the same seed.
-        first: dict[int, int] = {}
-        for i in order:
-            twin = first.setdefault(rows[i]["seed"], i)
-            if twin != i and (
-                found := independence_warnings([self.channel(twin), self.channel(i)], "max")
-            ):
+        first = {rows[i]["seed"]: i for i in reversed(order)}
+        twins = [(first[rows[i]["seed"]], i) for i in order if first[rows[i]["seed"]] != i]
+        read = self.channels(itertools.chain.from_iterable(twins))
+        for pair in zip(read, read, strict=True):
+            if found := independence_warnings(pair, "max"):
                 return found
-        if not origin_of(self.channel(order[0]).data).sample:
-            return []
-        return independence_warnings([self.channel(i) for i in order[:_MOST_COMPARED]], "max")
+        compared = list(self.channels(order[:_MOST_COMPARED]))
+        filled = [each for each in compared if origin_of(each.data).sample]
+        return independence_warnings(filled, "max")
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,8 +234,8 @@ class _Again:
     threads: int | None
 
     def __call__(self, name: str) -> Result:
-        channel = self.surveyor.channel(self.surveyor.spectra.names.index(name))
-        return self.surveyor.method.search(channel, self.seeds[name]).run(self.threads)
+        index = self.surveyor.spectra.names.index(name)
+        return self.surveyor.search(index, self.seeds[name]).run(self.threads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -272,8 +275,8 @@ def _doubts(ranked: Sequence[Row], failed: Sequence[Row], overlapping: bool) -> 
     looks, warnings = len(ranked), []
     if failed:
         warnings.append(
-            f"{len(failed):,} of the {looks + len(failed):,} spectra could not be searched, and do "
-            "not count as looks. The table gives the reasons."
+            f"{len(failed):,} of the {looks + len(failed):,} spectra could not be searched. Only "
+            "the others count as looks. The table says why."
         )
     if poor := sum(row["poor_fit"] for row in ranked):
         warnings.append(

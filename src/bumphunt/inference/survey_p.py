@@ -65,7 +65,7 @@ def among_overlapping(
     plain = Experiment(Combination(test, "max"), hypotheses, derive(seed, Stream.STEPS), slices)
     observed = plain.observed()
     count = int(min(max(2 * _BEYOND / max(best.p, 1e-9), _LEAST_TOYS), _MOST_TOYS))
-    count = min(count, toys.count) if isinstance(toys, Plain) else count
+    count = min(count, toys.count if isinstance(toys, Plain) else vars(toys)["budget"] or count)
     statistics = runner.extend("thresholds", plain, count)[:-1]
     # For a p beyond these toys' reach the deepest level serves, since the tails run parallel.
     beyond = max(count_exceeding(observed[0, 0], statistics[0]), min(_BEYOND, count // 10), 1)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from bumphunt.background.fit import Fit
+from bumphunt.background.given import Given
 from bumphunt.errors import BumpHuntError, InputError, RunError
 from bumphunt.inference.channel import Channel, as_background, lay_out
 from bumphunt.inference.fit_report import POOR
@@ -70,7 +71,12 @@ class Method:
     def _briefly(self, channel: Channel | BumpHuntError) -> Result:
         if isinstance(channel, BumpHuntError):
             raise channel
-        if not as_spectrum(channel.data, "data").values.any():
+        # Each use of a histogram would convert it anew, which takes longer than a few toys do.
+        background = channel.background
+        if isinstance(background, Given):
+            background = background._with(as_spectrum)
+        channel = replace(channel, data=as_spectrum(channel.data, "data"), background=background)
+        if not channel.data.values.any():
             raise InputError("It is empty.")
         data, binned = lay_out(channel)
         _require_events(channel, data, binned.region)

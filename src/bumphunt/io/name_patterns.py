@@ -50,9 +50,9 @@ def counterpart(source: str, name: str | None, parts: tuple[str, ...]) -> str:
     pieces = _WILDCARD.split(pattern or "")
     if len(pieces) // 2 != len(parts):
         raise InputError(
-            f"`{source}` has {len(pieces) // 2} wildcards in its name, and the data have "
-            f"{len(parts)}. Each stands for what the data's matched, so give as many; or give "
-            f"`{path}:*` for the data's own names."
+            f"The data's name has {len(parts)} wildcards, and that of `{source}` has "
+            f"{len(pieces) // 2}. Each stands for what the data's matched, so give as many; or "
+            f"give `{path}:*` for the data's own names."
         )
     pieces[1::2] = parts
     return f"{path}:{''.join(pieces)}"
