@@ -104,3 +104,22 @@ def test_limits_do_not_replace_their_input(path):
     )
     with pytest.raises(InputError, match="would replace the input"):
         limits.write(path)
+
+
+@pytest.mark.parametrize("expected_only", [False, True])
+def test_the_stored_model_does_not_depend_on_blinded_data(expected_only, path):
+    edges, stored = np.arange(9.0), []
+    for hidden in 50, 9000:
+        counts = np.array([90, 80, 70, hidden, 50, 45, 40, 30])
+        quiet_limits(
+            (counts, edges),
+            bumphunt.Fit("exponential"),
+            signal="gaussian:sigma=1",
+            masses=3,
+            blind=[(3, 4)],
+            expected_only=expected_only,
+        ).write(path)
+        loaded = bumphunt.load(path)
+        stored.append((loaded.to_dict(), dict(loaded._arrays)))
+    assert stored[0][1]
+    np.testing.assert_equal(*stored)
