@@ -91,7 +91,7 @@ def benchmark(session):
     """Measure speed and memory against their targets; a name, as in `-- toys`, runs one."""
     session.install("-e", ".", *groups("peer"))
     names, arguments = (
-        session.posargs[:1] or ["toys", "fill", "banff", "survey"],
+        session.posargs[:1] or ["toys", "fill", "banff", "limits", "survey"],
         session.posargs[1:],
     )
     for name in names:

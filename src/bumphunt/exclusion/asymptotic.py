@@ -16,6 +16,9 @@ BANDS = np.arange(-2.0, 3.0)
 _ROUNDS = 40
 #: The relative precision of a limit.
 _PRECISION = 1e-4
+#: With fewer events under the signal, the formulae put a limit over about 1% off, and the ends of
+#: its bands over 3%.
+_FEW, _FEW_COUNTED = 100, 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,13 +106,15 @@ def _roots(beyond: Callable[[Floats, Ints], Floats], guesses: Floats) -> Floats:
     return roots
 
 
-def events_under(shape: Floats, background: Floats, events: float) -> float:
-    """The background of the counting experiment whose statistic is as skewed as this signal's.
+def too_few(shape: Floats, background: Floats, events: float) -> bool:
+    """Whether so few events lie under this many of the signal that the formulae cannot be trusted.
 
-    Each event adds ln(1 + signal/background) of its cell to the statistic. The fewer the events
-    that matter, the further that sum is from the Gaussian on which the formulae rest.
+    Each event adds ln(1 + signal/background) of its cell to the statistic. The formulae take that
+    sum to be Gaussian. It is as skewed as a count of second³/third² events; and if all that matter
+    add the same, it is as discrete as a count too.
     """
-    live = background > 0
-    weights = np.log1p(events * shape[live] / background[live])
-    second, third = (float(background[live] @ weights**power) for power in (2, 3))
-    return second**3 / third**2 if third > 1e-150 else np.inf
+    mean = background[background > 0]
+    weights = np.log1p(events * shape[background > 0] / mean)
+    second, third, fourth = (float(mean @ weights**power) for power in (2, 3, 4))
+    is_a_count = third**2 > 0.98 * second * fourth
+    return second**3 < (_FEW_COUNTED if is_a_count else _FEW) * third**2

@@ -12,7 +12,7 @@ import numpy as np
 from bumphunt.arrays import Floats
 from bumphunt.background.hypothesis import Hypothesis
 from bumphunt.errors import InputError
-from bumphunt.exclusion.asymptotic import asymptotic_limits, events_under
+from bumphunt.exclusion.asymptotic import asymptotic_limits, too_few
 from bumphunt.exclusion.binned_curve import AtMass, BinnedCurve, Mismatch
 from bumphunt.exclusion.linearising import linear_models
 from bumphunt.exclusion.toys import AUTO_TOYS, NoLimit, toy_limit
@@ -22,9 +22,6 @@ from bumphunt.results.limit_model import LinearModel
 from bumphunt.toys.experiment import Job
 from bumphunt.toys.runner import Runner
 
-#: With fewer events under the signal, the formulae put the limits of a counting experiment over 1%
-#: off, and the ends of its bands over 3%.
-FEW_EVENTS = 400
 #: The masses times the cells that are fitted at once.
 _BATCH = 4000
 
@@ -85,9 +82,9 @@ class Scan:
             for batch, (table, models) in zip(batches, tables, strict=True):
                 for outcome, model in zip(batch, models, strict=True):
                     outcome.model = model
-                for outcome, (observed, log_p, under, *expected) in zip(batch, table, strict=True):
+                for outcome, (observed, log_p, few, *expected) in zip(batch, table, strict=True):
                     outcome.observed, outcome.expected = observed, np.array(expected)
-                    outcome.log_p, outcome.few = log_p, bool(under < FEW_EVENTS)
+                    outcome.log_p, outcome.few = log_p, bool(few)
                     outcome.failed = self._failure(outcome)
 
     def _rows(self, batch: Sequence[Outcome]) -> tuple[Floats, list[LinearModel | None]]:
@@ -95,8 +92,8 @@ class Scan:
 
         signal = batch[0].curve.signal_model([each.signal for each in batch if each.signal])
         found = asymptotic_limits(self.models, signal, self.counts, self.alpha, self.observe)
-        under = list(map(events_under, signal.nominal, found.asimov.counts.T, found.expected[:, 2]))
-        columns = found.observed, log_ndtr(-np.sqrt(found.q0)), under, found.expected
+        few = list(map(too_few, signal.nominal, found.asimov.counts.T, found.expected[:, 2]))
+        columns = found.observed, log_ndtr(-np.sqrt(found.q0)), few, found.expected
         return np.column_stack(columns), linear_models(found.data)
 
     def _failure(self, outcome: Outcome) -> str | None:
