@@ -59,7 +59,9 @@ def by_roostats(found):
     start = [each["value"] for each in found.to_dict()["channels"][0]["fit"]["parameters"].values()]
     model = {"counts": counts.tolist(), "edges": edges.tolist(), "start": start}
     command = [os.environ.get("ROOT_PYTHON", sys.executable), HERE / "roostats_limit.py"]
-    ran = subprocess.run(command, input=json.dumps(model), text=True, capture_output=True, check=True)
+    ran = subprocess.run(
+        command, input=json.dumps(model), text=True, capture_output=True, check=True
+    )
     return json.loads(ran.stdout.splitlines()[-1])
 
 

@@ -105,6 +105,15 @@ def test_a_dash_mirrors_the_other_side():
     assert mirrored != pytest.approx(neither, rel=0.02)
 
 
+def test_an_excess_to_which_the_signal_can_shift_is_not_excluded():
+    """It lies 3.5 errors of the mass away, and at the mass itself there is a deficit."""
+    excess = gaussian(EDGES, 0.4 * 1.05**3.5, 0.01, 1000) - gaussian(EDGES, 0.41, 0.02, 300)
+    options = {"signal": "gaussian:sigma=0.01", "mass_error": 0.05, "asimov": True}
+    point = one((MEAN + excess, EDGES), **options)
+    assert point.observed > 1000
+    assert point.local.significance > 8
+
+
 def test_a_spurious_signal_adds_to_the_error_in_quadrature():
     expected = np.hypot(one().expected[2], 1.96 * 100)
     assert one(spurious_signal=100).expected[2] == pytest.approx(expected, rel=0.005)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from twins import BANFF, BANFF_EDGES, draw, limits
+from twins import BANFF, BANFF_EDGES, draw, gaussian, limits
 
 from bumphunt import Fit, Given, InputError
 from bumphunt.exclusion.tails import Tails
@@ -103,6 +103,28 @@ def test_toys_agree_with_the_formulae_where_events_are_many(kind):
     assert toys.expected == pytest.approx(formulae.expected, rel=0.08)
 
 
+def test_a_large_excess_leaves_the_expected_limits_alone():
+    excess = draw(BANFF + gaussian(BANFF_EDGES, 0.8, 0.03, 100), BANFF_EDGES, 1)
+    options = {"signal": SIGNAL, "masses": 0.8, "signal_error": 0.2, "toys": 2000}
+    plain, high = (limits(d, (BANFF, BANFF_EDGES), **options).points[0] for d in (DATA, excess))
+    assert high.expected == pytest.approx(plain.expected, rel=0.05)
+    assert high.observed == pytest.approx(1.2**1.645 * 100, rel=0.2)
+
+
+@pytest.mark.slow
+def test_a_functions_tangent_gives_the_limits_of_the_function(monkeypatch):
+    """With one seed, the two runs have nearly the same toys."""
+    data = draw(BANFF + 1.5, BANFF_EDGES, 1), Fit("p0*exp(-p1*m)+exp(p2)")
+    options = {"signal": SIGNAL, "masses": [0.4, 0.8], "toys": 2000}
+    quick = limits(*data, **options).points
+    monkeypatch.setattr("bumphunt.exclusion.scan._NEAR", 0)
+    for ours, slow in zip(quick, limits(*data, **options).points, strict=True):
+        ratios = np.array([ours.observed, *ours.expected]) / [slow.observed, *slow.expected]
+        print(f"tangent over function at {ours.mass}: {ratios.round(3)}, {slow.failed_toys} failed")
+        assert ours != slow
+        assert ratios == pytest.approx(np.ones(6), abs=0.03)
+
+
 def test_auto_takes_toys_where_the_background_runs_out_and_says_where():
     mean = 30 * BANFF
     arguments = draw(mean, BANFF_EDGES, 1), (mean, BANFF_EDGES)
@@ -148,16 +170,17 @@ def test_a_run_that_is_interrupted_goes_on_from_its_checkpoint(tmp_path, monkeyp
 def test_a_toy_whose_fit_failed_counts_against_exclusion():
     q = np.array([np.zeros(4), [5.0, 5.0, 5.0, 0.0]])
     weights = np.log([[1, 1, 1, 1], [0.01, 0.01, 0.01, 0.02]])
-    assert Tails(np.vstack([q, weights])).log_cls(1, 4.0)[0] == pytest.approx(np.log(0.01))
+    assert Tails(q, weights).log_cls(1, 4.0)[0] == pytest.approx(np.log(0.01))
     for toy, cls in (0, 0.03 / 2), (3, 0.05 / 3):
-        failed = np.vstack([q, weights])
+        failed = q.copy()
         failed[1, toy] = np.nan
-        assert Tails(failed).failed == 1
-        assert Tails(failed).log_cls(1, 4.0)[0] == pytest.approx(np.log(cls))
+        assert Tails(failed, weights).failed == 1
+        assert Tails(failed, weights).log_cls(1, 4.0)[0] == pytest.approx(np.log(cls))
 
 
-def test_fits_that_fail_are_reported():
+def test_fits_that_fail_are_reported(monkeypatch):
     """Where the last bins of a toy are empty, a line would go negative, and has no minimum."""
+    monkeypatch.setattr("bumphunt.exclusion.scan._NEAR", 0)  # its tangent would stay positive
     data = np.array([9, 8, 5, 6, 3, 2, 2, 1]), np.linspace(0, 1, 9)
     found = limits(data, Fit("p0 + p1*m"), signal="gaussian:sigma=0.1", masses=0.3, toys=100)
     (point,) = found.points

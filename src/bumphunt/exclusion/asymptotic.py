@@ -30,9 +30,9 @@ class Asymptotic:
     expected: Floats
     #: The statistic of a discovery.
     q0: Floats
-    #: The fits to the data, and what those without a signal expect.
+    #: The fits to the data, and to what those without a signal expect.
     data: Profile
-    asimov: Spectra
+    asimov: Profile
 
 
 def asymptotic_limits(
@@ -62,10 +62,13 @@ def asymptotic_limits(
     with np.errstate(all="ignore"):
         error = np.nansum(shape**2 / (mean + shape / 2), axis=1) ** -0.5
         expected = _roots(beyond_band, sigmas * error[cases]).reshape(-1, len(BANDS))
+        # A fit that starts without a signal cannot feel an excess to which the signal could shift.
+        for factor in (1, 4) if signal.names[signal.shaping] else ():
+            data.improve(data.held(which, factor * np.nan_to_num(expected[:, 2])), margin=np.inf)
         observed = np.full(len(which), np.nan)
         if observe:
             observed = _roots(beyond_data, data.free.events + expected[:, 2])
-    return Asymptotic(observed, expected, data.q0(), data, expectation)
+    return Asymptotic(observed, expected, data.q0(), data, asimov)
 
 
 def _log_cls(q: Floats, q_asimov: Floats) -> Floats:

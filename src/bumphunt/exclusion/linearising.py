@@ -8,13 +8,13 @@ from bumphunt.likelihood.moving import moved
 from bumphunt.likelihood.strength import Profile
 from bumphunt.likelihood.uncertain import UncertainModel
 from bumphunt.likelihood.uncertain_signal import UncertainSignal
-from bumphunt.results.limit_model import LinearBackground, LinearModel
+from bumphunt.results.limit_model import LimitModel, LinearBackground
 
 
-def linear_models(data: Profile) -> list[LinearModel | None]:
+def linear_models(data: Profile) -> list[LimitModel | None]:
     """For each hypothesis, or None if its fit failed."""
     backgrounds: dict[int, list[LinearBackground]] = {}
-    models: list[LinearModel | None] = []
+    models: list[LimitModel | None] = []
     for case, way in enumerate(data.null.way):
         if np.isinf(data.null.loss[case]):
             models.append(None)
@@ -29,7 +29,7 @@ def linear_models(data: Profile) -> list[LinearModel | None]:
         signal = data.signal
         variations = _variations(signal, case)
         models.append(
-            LinearModel(backgrounds[way], signal.nominal[case], variations, signal.spurious[case])
+            LimitModel(backgrounds[way], signal.nominal[case], variations, signal.spurious[case])
         )
     return models
 

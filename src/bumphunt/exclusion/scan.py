@@ -12,16 +12,20 @@ import numpy as np
 from bumphunt.arrays import Floats
 from bumphunt.background.hypothesis import Hypothesis
 from bumphunt.errors import InputError
-from bumphunt.exclusion.asymptotic import asymptotic_limits, too_few
+from bumphunt.exclusion.asymptotic import Asymptotic, asymptotic_limits, too_few
 from bumphunt.exclusion.binned_curve import AtMass, BinnedCurve, Mismatch
 from bumphunt.exclusion.linearising import linear_models
+from bumphunt.exclusion.tangent import Tangent
 from bumphunt.exclusion.toys import AUTO_TOYS, NoLimit, toy_limit
 from bumphunt.likelihood.model import Model
+from bumphunt.likelihood.uncertain_signal import UncertainSignal
 from bumphunt.parallel import Progress, Workers, in_order
-from bumphunt.results.limit_model import LinearModel
+from bumphunt.results.limit_model import LimitModel
 from bumphunt.toys.experiment import Job
 from bumphunt.toys.runner import Runner
 
+#: Toys are fitted with a function's tangent if that moves no asymptotic limit by more than this.
+_NEAR = 0.1
 #: The masses times the cells that are fitted at once.
 _BATCH = 4000
 
@@ -44,7 +48,7 @@ class Outcome:
     by_toys: bool = False
     toys: int = 0
     failed_toys: int = 0
-    model: LinearModel | None = None
+    model: LimitModel | None = None
 
 
 def outcomes_of(curve: BinnedCurve) -> list[Outcome]:
@@ -63,6 +67,7 @@ def outcomes_of(curve: BinnedCurve) -> list[Outcome]:
 @dataclass(frozen=True, eq=False)
 class Scan:
     models: Sequence[Model]
+    tangents: Sequence[Tangent]
     #: The cells of all channels.
     counts: Floats
     alpha: float
@@ -71,7 +76,8 @@ class Scan:
     @classmethod
     def of(cls, hypotheses: Sequence[Hypothesis], alpha: float, observe: bool) -> "Scan":
         counts = np.concatenate([each.counts for each in hypotheses])
-        return cls([each.model for each in hypotheses], counts, alpha, observe)
+        tangents = [Tangent(each.model, each.counts) for each in hypotheses]
+        return cls([each.model for each in hypotheses], tangents, counts, alpha, observe)
 
     def by_formulae(self, outcomes: Sequence[Outcome], workers: Workers) -> None:
         """Fill in these outcomes, which are of one curve."""
@@ -87,12 +93,13 @@ class Scan:
                     outcome.log_p, outcome.few = log_p, bool(few)
                     outcome.failed = self._failure(outcome)
 
-    def _rows(self, batch: Sequence[Outcome]) -> tuple[Floats, list[LinearModel | None]]:
+    def _rows(self, batch: Sequence[Outcome]) -> tuple[Floats, list[LimitModel | None]]:
         from scipy.special import log_ndtr
 
         signal = batch[0].curve.signal_model([each.signal for each in batch if each.signal])
         found = asymptotic_limits(self.models, signal, self.counts, self.alpha, self.observe)
-        few = list(map(too_few, signal.nominal, found.asimov.counts.T, found.expected[:, 2]))
+        means = found.asimov.spectra.counts.T
+        few = list(map(too_few, signal.nominal, means, found.expected[:, 2]))
         columns = found.observed, log_ndtr(-np.sqrt(found.q0)), few, found.expected
         return np.column_stack(columns), linear_models(found.data)
 
@@ -114,19 +121,31 @@ class Scan:
         for i, outcome in enumerate(outcomes):
             assert outcome.signal is not None
             signal = outcome.curve.signal_model([outcome.signal])
-            found = asymptotic_limits(self.models, signal, self.counts, self.alpha, self.observe)
+            models, found, factors = self._for_toys(signal)
             runner = Runner(running.workers, partial(tally.advance, i), running.journal)
             extend = partial(_extend, runner, f"{outcome.curve.curve.name} {outcome.mass!r}")
             outcome.by_toys = True
             try:
-                limit = toy_limit(self.models, found, self.alpha, toys, seed, extend)
+                limit = toy_limit(models, found, self.alpha, toys, seed, extend)
             except NoLimit as error:
                 outcome.failed = str(error)
                 outcome.toys, outcome.failed_toys = error.toys, error.failed
                 continue
-            outcome.observed, outcome.error = limit.observed, limit.error
-            outcome.expected, outcome.log_p = limit.expected, limit.log_p
+            outcome.observed, outcome.error = factors[0] * limit.observed, factors[0] * limit.error
+            outcome.expected, outcome.log_p = factors[1:] * limit.expected, limit.log_p
             outcome.toys, outcome.failed_toys = limit.toys, limit.failed
+
+    def _for_toys(self, signal: UncertainSignal) -> tuple[Sequence[Model], Asymptotic, Floats]:
+        """The models that toys are fitted with, and their asymptotic limits.
+
+        Last come the factors by which the true models' observed and expected limits exceed those.
+        """
+        own = asymptotic_limits(self.models, signal, self.counts, self.alpha, self.observe)
+        near = asymptotic_limits(self.tangents, signal, self.counts, self.alpha, self.observe)
+        factors = np.append(own.observed / near.observed, own.expected / near.expected)
+        if (abs(factors[0 if self.observe else 1 :] - 1) < _NEAR).all():
+            return self.tangents, near, factors
+        return self.models, own, np.ones_like(factors)
 
 
 def _extend(runner: Runner, point: str, stage: str, job: Job, total: int) -> Floats:

@@ -14,9 +14,9 @@ _TIE = 1e-4
 class Tails:
     """Row 0 is that of no signal, and row i that of the i-th strength."""
 
-    def __init__(self, rows: Floats) -> None:
-        self.q, self.log_weights = np.split(rows, 2)
-        self.toys, self.failed = rows.shape[1], int(np.isnan(self.q).any(axis=0).sum())
+    def __init__(self, q: Floats, log_weights: Floats) -> None:
+        self.q, self.log_weights = q, log_weights
+        self.toys, self.failed = q.shape[1], int(np.isnan(q).any(axis=0).sum())
 
     def log_cls(self, i: int, q: float) -> tuple[float, float]:
         """ln CLs at this q̃, and its error.

@@ -1,9 +1,12 @@
 """CLs limits from toys, for the masses at which events are too few for the formulae.
 
-The toys of a strength have the nuisance parameters at their fit to the data at that strength, and
-the constraints' centres drawn. One set of toys serves all strengths and the background alone: it
-is drawn from a mixture, and each toy is weighted by its exact probability under the hypothesis
-over that under the mixture. That is unbiased, and the toys then lie in the tails that CLs divides.
+The toys of a strength have the nuisance parameters at their fit at that strength, and the
+constraints' centres drawn. That fit is to the data for the observed limit, and to the Asimov data
+for the expected ones, which an excess in the data would otherwise distort.
+
+One set of toys serves all these hypotheses and the background alone: it is drawn from a mixture,
+and each toy is weighted by its exact probability under the hypothesis over that under the mixture.
+That is unbiased, and the toys then lie in the tails that CLs divides.
 So a few thousand do what takes a million plain ones, even for no event where many are expected.
 """
 
@@ -55,14 +58,14 @@ class ToyLimit:
 
 @dataclass(frozen=True, eq=False)
 class StrengthToys:
-    """A toy's rows are q0 and q̃ at each strength; then ln of its weights, for none and for each."""
+    """A toy's rows are q0 and q̃ at each strength; then ln of its weight in each hypothesis."""
 
     models: Sequence[Model]
     #: With one hypothesis.
     signal: UncertainSignal
     strengths: Floats
     measurements: Measurements
-    #: Without a signal, and at each strength.
+    #: Without a signal; at each strength as the data have it; and as the Asimov data do.
     hypotheses: Laws
     #: Toys are drawn from these in turn.
     mixture: Laws
@@ -70,7 +73,7 @@ class StrengthToys:
 
     @property
     def rows(self) -> int:
-        return 2 + 2 * len(self.strengths)
+        return 2 + 3 * len(self.strengths)
 
     @property
     def cost(self) -> float:
@@ -91,10 +94,11 @@ class StrengthToys:
         which = np.zeros_like(cases)
         ways = ways_of(self.models, self.signal, spectra.counts, which, cases)
         profile = Profile(ways, self.signal, spectra, which)
-        statistics, fits = [profile.q0()], profile.null
+        held = [profile.null]
         for events in self.strengths:
-            fits = profile.held(cases, np.full(count, events), fits)
-            statistics.append(profile.q(fits))
+            held.append(profile.held(cases, np.full(count, events), held[-1]))
+            profile.improve(held[-1])
+        statistics = [profile.q0(), *map(profile.q, held[1:])]
         null = self.hypotheses.only([0])
         parts = self.mixture.log_ratios(drawn, null)
         mixed = logsumexp(parts, axis=0) - math.log(len(parts))
@@ -116,7 +120,7 @@ def toy_limit(
         # Kept toys are taken only if they are of the very same strengths.
         stage, count = repr(job.strengths.tolist()), toys or AUTO_TOYS
         while True:
-            limit = _limit(Tails(extend(stage, job, count)), job.strengths, q, alpha, observe)
+            limit = _limit(extend(stage, job, count), job.strengths, q, alpha, observe)
             if toys or count >= _MOST_TOYS or not limit.error > _PRECISION * limit.observed:
                 break
             count *= 2
@@ -125,6 +129,8 @@ def toy_limit(
         if limit.failed > alpha * limit.toys:
             break
     cause = "Give more `toys`."
+    if np.isfinite(limit.expected).all():
+        cause = "Hardly a toy is like the data. Does the background describe them?"
     if limit.failed:
         cause = (
             f"The fits of {limit.failed:,} of {limit.toys:,} toys failed, and count against "
@@ -136,7 +142,7 @@ def toy_limit(
 
 def _strengths(found: Asymptotic, alpha: float, widening: int) -> Floats:
     """Strengths that should enclose every limit. Those of toys lie above the asymptotic ones."""
-    seen = found.data.signal.nominal[0] @ (found.asimov.counts[:, 0] > 0)
+    seen = found.data.signal.nominal[0] @ (found.asimov.spectra.counts[:, 0] > 0)
     # No limit lies much below that of a counting experiment without events.
     floor = -math.log(alpha) / seen
     expected, observed = found.expected[0], found.observed[0]
@@ -154,33 +160,36 @@ def toys_around(
     models: Sequence[Model], found: Asymptotic, strengths: Floats, seed: int
 ) -> tuple[StrengthToys, Floats]:
     """The toys for these strengths; and the data's q0, followed by their q̃ at each."""
-    data = found.data
-    events = np.append(0.0, strengths)
-    fits = data.held(np.zeros(len(events), np.int64), events)
-    q = np.append(found.q0, data.q(fits)[1:])
-    if np.isnan(q).any():
+    data, asimov, cases = found.data, found.asimov, np.zeros(len(strengths), np.int64)
+    fits, usual_fits = data.held(cases, strengths), asimov.held(cases, strengths)
+    q = np.append(found.q0, data.q(fits))
+    if np.isnan(q).any() or np.isinf(usual_fits.loss).any():
         raise NoLimit("A fit to the data failed. Try a background with fewer parameters.")
     measurements = Measurements.of(data)
-    hypotheses = measurements.laws(data.expectation(fits))
+    null, seen = measurements.laws(asimov.spectra), measurements.laws(data.expectation(fits))
+    usual = measurements.laws(asimov.expectation(usual_fits))
 
-    def nearest(limit: float) -> Laws:
-        return hypotheses.only([1 + int(abs(strengths - limit).argmin())])
+    def nearest(laws: Laws, limit: float) -> Laws:
+        return laws.only([int(abs(strengths - limit).argmin())])
 
-    null = like_data = hypotheses.only([0])
-    if np.isfinite(found.observed[0]) and data.free.events[0] > 0:
+    like_data, observed = null, found.observed[0]
+    if np.isfinite(observed) and data.free.events[0] > 0:
         like_data = measurements.laws(data.expectation(data.free))
-    elif np.isfinite(found.observed[0]):
-        like_data = null.tilted_from(nearest(found.observed[0]), measurements.laws(data.spectra))
-    mixture = Laws.joined([null, like_data, null, nearest(found.expected[0, 2])])
+    elif np.isfinite(observed):
+        like_data = null.tilted_from(nearest(seen, observed), measurements.laws(data.spectra))
+    mixture = Laws.joined([null, like_data, null, nearest(usual, found.expected[0, 2])])
+    hypotheses = Laws.joined([null, seen, usual])
     return StrengthToys(models, data.signal, strengths, measurements, hypotheses, mixture, seed), q
 
 
-def _limit(tails: Tails, strengths: Floats, q: Floats, alpha: float, observe: bool) -> ToyLimit:
+def _limit(rows: Floats, strengths: Floats, q: Floats, alpha: float, observe: bool) -> ToyLimit:
     from scipy.special import ndtr
 
+    statistics, null, seen, usual = np.split(rows, [len(q), len(q) + 1, 2 * len(q)])
+    tails, bands = (Tails(statistics, np.vstack([null, weights])) for weights in (seen, usual))
     each = range(1, len(q))
     expected = [
-        crossing(strengths, [tails.log_cls(i, tails.quantile(i, share))[0] for i in each], alpha)[0]
+        crossing(strengths, [bands.log_cls(i, bands.quantile(i, share))[0] for i in each], alpha)[0]
         for share in ndtr(BANDS)
     ]
     observed = error = math.nan

@@ -52,8 +52,8 @@ def ways_of(
 class Profile:
     """Fits without a signal and with a free one are made at once, and held ones on demand.
 
-    A signal that can shift may have several places to hide. A `thorough` profile looks on both
-    sides. Toys do without: missing a minimum raises their q̃, which counts against exclusion.
+    A signal that can shift may have several places to hide, or several excesses to explain. A
+    `thorough` profile starts each fit on both sides, and `improve` learns from held fits.
     """
 
     def __init__(
@@ -94,6 +94,25 @@ class Profile:
         """With the signal held at these events. `near` are earlier fits of the same cases."""
         starts = near.points if near else [points[:, cases] for points in self.free.points]
         return self._fit(cases, starts, events, self.thorough)
+
+    def improve(self, held: Fits, margin: float = -1e-3) -> None:
+        """Start the free fits again from these held ones, of all cases, and keep the better.
+
+        Only those are tried whose loss is less than `margin` above that of the free fit.
+        """
+        free = self.free
+        cases = np.flatnonzero(held.loss < free.loss + margin)
+        if not len(cases):
+            return
+        again = self._fit(cases, [points[:, cases] for points in held.points], None, restart=False)
+        better = again.loss < free.loss[cases]
+        pairs = zip(
+            (free.loss, free.way, free.events, *free.points),
+            (again.loss, again.way, again.events, *again.points),
+            strict=True,
+        )
+        for kept, new in pairs:
+            kept[..., cases[better]] = new[..., better]
 
     def q(self, held: Fits) -> Floats:
         """q̃ of these fits, or NaN where one failed."""

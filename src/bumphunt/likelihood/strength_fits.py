@@ -191,7 +191,8 @@ def _halves(shifts: Floats) -> Floats:
     return np.asarray(np.array([[0.5, -0.5], [0.5, 0.5]]) @ shifts)
 
 
-def _design_of(function: ParametricModel) -> Design | None:
+def design_of(function: ParametricModel) -> Design | None:
+    """Its log-linear part, if the rest is known to the kernel."""
     cells = np.arange(len(function.live) + 1)
     if isinstance(function, RidgeModel):
         return Design(cells, function.offset, function.basis.T, function.live)
@@ -209,7 +210,7 @@ def _problem_of(likelihood: Likelihood, signal: UncertainSignal, order: Ints) ->
     shifts = np.zeros((k, 2, len(likelihood.cells)))
     parts = zip(likelihood.functions, likelihood.spans, likelihood.indices, strict=True)
     for function, span, index in parts:
-        if (design := _design_of(function)) is None:
+        if (design := design_of(function)) is None:
             return None
         basis = np.zeros((len(design.basis), k))
         basis[:, index] = design.basis

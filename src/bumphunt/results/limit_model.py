@@ -33,7 +33,7 @@ class LinearBackground:
 
 
 @dataclass(frozen=True, eq=False)
-class LinearModel:
+class LimitModel:
     """Of one point. Its signal's arrays have all cells, and are for one event."""
 
     backgrounds: Sequence[LinearBackground]
@@ -55,7 +55,7 @@ class LinearModel:
         return cls(backgrounds, own["signal"], _under(own, "variations/"), own["spurious"])
 
 
-def as_arrays(models: Sequence[LinearModel | None]) -> dict[str, Floats]:
+def as_arrays(models: Sequence[LimitModel | None]) -> dict[str, Floats]:
     """The models of all points, by name. A background that several share is there once."""
     arrays: dict[str, Floats] = {}
     indices: dict[LinearBackground, int] = {}

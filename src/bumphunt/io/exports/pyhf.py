@@ -11,7 +11,7 @@ import numpy as np
 from bumphunt.arrays import Floats
 from bumphunt.errors import InputError, number_between, one_of
 from bumphunt.io.outputs import Destination, write_text
-from bumphunt.results.limit_model import LinearBackground, LinearModel
+from bumphunt.results.limit_model import LimitModel, LinearBackground
 from bumphunt.results.limits import LimitPoint, Limits
 from bumphunt.results.limits_summary import runs_of
 from bumphunt.results.result import Result
@@ -35,7 +35,7 @@ def write(
         raise InputError(f"There is no limit at {point.mass:.10g} to export. {point.failed}")
     if f"points/{index}/signal" not in limits._arrays:
         raise InputError("These limits were stored without their model. Set them again.")
-    model = LinearModel.stored(limits._arrays, index)
+    model = LimitModel.stored(limits._arrays, index)
     settings = next(each for each in record["settings"]["signals"] if each["name"] == point.signal)
     # pyhf's minimisers and scans expect a limit of about 1.
     unit = float(f"{point.expected[2]:.0e}")
@@ -145,9 +145,7 @@ def _gamma_ends(error: float) -> dict[str, float]:
     return {"hi": float(-lambertw(level, -1).real), "lo": float(-lambertw(level).real)}
 
 
-def _signals(
-    model: LinearModel, cells: Any, unit: float, errors: Sequence[float]
-) -> Iterator[Json]:
+def _signals(model: LimitModel, cells: Any, unit: float, errors: Sequence[float]) -> Iterator[Json]:
     nominal, modifiers = unit * model.signal[cells], [_modifier("normfactor", "mu")]
     for number, error in enumerate(errors, start=1):
         ends = {"hi": 1 + error, "lo": 1 / (1 + error)}
@@ -166,7 +164,7 @@ def _signals(
 
 
 def _approximations(
-    model: LinearModel, point: LimitPoint, record: Mapping[str, Any]
+    model: LimitModel, point: LimitPoint, record: Mapping[str, Any]
 ) -> Iterator[str]:
     for background, channel in zip(model.backgrounds, record["channels"], strict=True):
         settings = channel["settings"]["background"]
