@@ -92,6 +92,12 @@ def test_a_flexible_function_through_a_peak_is_said_to_have_absorbed_it():
     assert search(data, DIJET4).warnings == ()
 
 
+def test_the_smooth_background_says_when_it_may_have_absorbed_a_broad_peak():
+    broad = draw(DIJET + gaussian(DIJET_EDGES, 3000, 700, 15_000), DIJET_EDGES, 1)
+    assert said(search(broad), "may have absorbed")
+    assert search(draw(DIJET, DIJET_EDGES, 1)).warnings == ()
+
+
 def test_a_function_is_doubted_where_a_smooth_curve_fits_clearly_better():
     result = search(draw(30 * WAVY, DIJET_EDGES, 1), DIJET4, test="chi2")
     assert said(result, "clearly better than `dijet4`")
@@ -148,9 +154,8 @@ def test_a_wrong_function_seldom_claims_a_bump_unwarned_and_the_right_one_seldom
             data = draw(30 * bins.background, bins.edges[0], seed)
             yield search(data, Fit("dijet4", sqrt_s=13), toys=1000, seed=seed)
 
-    # The rates are about 6% and 0.4%, so each of these fails by chance less than once in 1,000.
+    # The rates are about 6% and 1%. By chance, the second would fail once in a hundred.
     wrong = [(each.global_.p <= 0.05, bool(each.warnings)) for each in searches("ua2", 200)]
     right = [bool(each.warnings) for each in searches("dijet4", 500)]
-    print(f"claims {sum(c for c, _ in wrong)}, unwarned {wrong.count((True, False))}; {sum(right)}")
     assert wrong.count((True, False)) <= 200 / 5
     assert sum(right) <= 0.02 * 500

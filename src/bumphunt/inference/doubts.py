@@ -9,9 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bumphunt.arrays import Ints
 from bumphunt.background import smooth
 from bumphunt.background.bump_range import with_tails
 from bumphunt.background.hypothesis import Hypothesis
+from bumphunt.background.sliding import Sliding
 from bumphunt.errors import BumpHuntError
 from bumphunt.inference.fit_report import POOR, goodness
 from bumphunt.inference.second_opinion import SecondOpinion
@@ -30,9 +32,13 @@ _CLAIM_P, _CLAIM_Z = 0.1, 3.5
 #: A window above this local z may hold a signal, and is kept out of a comparison of fits.
 _NOTABLE_Z = 3.0
 #: By how much the smooth fit must lower the deviance, beyond 2 for each further parameter.
-_CLEARLY_BETTER = 10.0
+_CLEARLY_BETTER = 12.0
 #: The local z from which the smooth background's own bump is a peak.
 _PEAK_Z = 4.5
+#: The same for a broad one over the trend alone, whose own misfit must not pass for a peak.
+_BROAD_Z = 7.0
+#: A search that reaches this local z has not missed a peak.
+_SEEN_Z = 5.5
 #: Below this global p the data stand out from the toys, however wild those are.
 _STANDS_OUT = 1e-3
 
@@ -46,8 +52,7 @@ def doubts_of_fit(
     global_p: float | None,
 ) -> list[str]:
     """`findings` are those of the single tests of this spectrum, and `scan` is the test's own."""
-    is_smooth = isinstance(hypothesis.model, smooth.Smooth)
-    if hypothesis.request is None or (is_smooth and hypothesis.rule == "each"):
+    if hypothesis.request is None:
         return []
     scan = scan or BumpHunter()
     resolution = Resolution.of(scan.resolution) if scan.resolution else None
@@ -57,9 +62,7 @@ def doubts_of_fit(
             smooth.require_bins(hypothesis.region.live)
             opinion = SecondOpinion(hypothesis.region, hypothesis.counts, resolution)
             review = _Review(hypothesis, opinion, sorted(map(_Bump.of, found), key=lambda b: -b.z))
-            if swallowed := review.swallowed(SIGNS[scan.sign]):
-                return swallowed
-            return [] if is_smooth else review.vanishes(global_p) or review.described_better()
+            return review.warnings(SIGNS[scan.sign], global_p)
     except (BumpHuntError, np.linalg.LinAlgError):  # no smooth background, so no second opinion
         return []
 
@@ -76,6 +79,10 @@ class _Bump:
         assert found.corners
         z = significance(found.log_p or 0.0) or 0.0
         return cls(found.corners[0], found.corners[1], z, found.observed - found.expected)
+
+    @property
+    def kind(self) -> str:
+        return "peak" if self.excess > 0 else "dip"
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,28 +102,65 @@ class _Review:
         edges = self.hypothesis.region.edges[0]
         return f"{format_edge(edges[low], edges)} to {format_edge(edges[high], edges)}"
 
-    def swallowed(self, sign: int) -> list[str]:
-        """Whether the fit runs through a peak that the smooth background sees."""
-        counts, blind = self.hypothesis.counts, self.hypothesis.region.blind
-        windows = Intervals.graded(self.opinion.smooth.reach, 1).avoiding(blind)
-        z, expected = self.opinion.judge(windows)
+    def warnings(self, sign: int, global_p: float | None) -> list[str]:
+        """The first check that has something to say."""
+        model = self.hypothesis.model
+        if isinstance(model, smooth.Smooth):
+            swallowed = [] if self.hypothesis.rule == "each" else self.swallowed(sign)
+            return swallowed or self.swallowed_broad(sign)
+        found = self.swallowed(sign) or self.vanishes(global_p) or self.described_better()
+        return found or (self.swallowed_broad(sign) if isinstance(model, Sliding) else [])
+
+    def _best(self, reach: Ints, sign: int, stiff: bool) -> _Bump:
+        """The second opinion's own bump, among the windows within this reach."""
+        counts = self.hypothesis.counts
+        windows = Intervals.graded(reach, 1).avoiding(self.hypothesis.region.blind)
+        z, expected = self.opinion.judge(windows, stiff)
         # A peak has bins on both sides. At an end, the smooth fit is no better a judge.
         inner = (windows.low > 1) & (windows.high < len(counts) - 1)
-        sought = np.where(inner, z * sign if sign else abs(z), 0)
-        k = int(np.argmax(np.nan_to_num(sought)))
-        low, high, peak = int(windows.low[k]), int(windows.high[k]), float(sought[k])
-        fitted = self.hypothesis.mean[low:high].sum()
-        share = (fitted - expected[k]) / (counts[low:high].sum() - expected[k])
-        seen = max((b.z for b in self.bumps if b.low < high and low < b.high), default=0.0)
-        if not (peak > _PEAK_Z and share > 0.3 and seen < min(peak - 1.5, 5.5)):
+        sought = np.nan_to_num(np.where(inner, z * sign if sign else abs(z), 0))
+        k = int(np.argmax(sought))
+        low, high = int(windows.low[k]), int(windows.high[k])
+        return _Bump(low, high, sought[k], counts[low:high].sum() - expected[k])
+
+    def _missed(self, peak: _Bump) -> bool:
+        there = (each.z for each in self.bumps if each.low < peak.high and peak.low < each.high)
+        return max(there, default=0.0) < min(peak.z - 1.5, _SEEN_Z)
+
+    def swallowed(self, sign: int) -> list[str]:
+        """Whether the fit runs through a peak that the smooth background sees."""
+        peak = self._best(self.opinion.smooth.reach, sign, stiff=False)
+        left = (self.hypothesis.counts - self.hypothesis.mean)[peak.low : peak.high].sum()
+        share = 1 - left / peak.excess
+        if not (peak.z > _PEAK_Z and share > 0.3 and self._missed(peak)):
             return []
         remedy = f"{_TRY_SMOOTH}, or with a stiffer function and `--omit each`"
         if isinstance(self.hypothesis.model, smooth.Smooth):
             remedy = "Search again with `--omit each`"
         return [
-            f"The fit has absorbed {min(share, 1):.0%} of a {'peak' if z[k] > 0 else 'dip'} from "
-            f"{self._span(low, high)}, which stands out by {peak:.1f}σ (local) from a smooth "
-            f"background fitted without it. {remedy}."
+            f"The fit has absorbed {min(share, 1):.0%} of a {peak.kind} from "
+            f"{self._span(peak.low, peak.high)}, which stands out by {peak.z:.1f}σ (local) from a "
+            f"smooth background fitted without it. {remedy}."
+        ]
+
+    def swallowed_broad(self, sign: int) -> list[str]:
+        """Whether the data are the plain trend and one broad peak, which a flexible fit follows."""
+        counts, trend = self.hypothesis.counts, self.opinion.smooth.functions[0]
+        bins = len(counts)
+        peak = self._best(np.minimum(np.arange(bins) + bins // 2, bins), sign, stiff=True)
+        if not (peak.z > _BROAD_Z and self._missed(peak)):
+            return []
+        flank = (peak.high - peak.low + 1) // 2
+        omit = np.array([[max(2, peak.low - flank)], [min(bins - 2, peak.high + flank)]])
+        request = Request(np.zeros(1, np.int64), omit)
+        mean, used = trend.fit(counts[:, None], request).mean[:, 0], request.used(trend.live)[0]
+        if not goodness(float(loss(counts, mean, used)), mean[used], trend.size) > POOR:
+            return []
+        return [
+            f"The fit may have absorbed a broad {peak.kind} from "
+            f"{self._span(peak.low, peak.high)}, which stands out by {peak.z:.1f}σ (local) from a "
+            "stiff curve that describes the rest. These data cannot tell it from a bend of the "
+            "background. Widen the `range`, or name a function that you trust, with `--omit each`."
         ]
 
     def vanishes(self, global_p: float | None) -> list[str]:

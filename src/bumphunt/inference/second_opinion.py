@@ -42,13 +42,16 @@ class SecondOpinion:
         weights = mean * request.used(self.live)[0]
         return mean, self.smooth.functions[fits.chosen[0]].freedom(weights)
 
-    def judge(self, windows: Intervals) -> Verdicts:
-        """As `statistics.leave_out` does it, with the likelihood ratio for the binomial tail."""
+    def judge(self, windows: Intervals, stiff: bool = False) -> Verdicts:
+        """As `statistics.leave_out` does it, with the likelihood ratio for the binomial tail.
+
+        If `stiff`, every window takes the first function, which is the trend alone.
+        """
         least = np.full(len(windows), np.inf)
         z, expected, d = np.zeros(len(windows)), np.zeros(len(windows)), windows.sums(self.counts)
         first, last = self.smooth.margins
         chooses = (windows.low >= first) & (windows.high <= len(self.counts) - last)
-        for j in np.flatnonzero(np.isfinite(self._whole.costs[:, 0])):
+        for j in np.flatnonzero(np.isfinite(self._whole.costs[: 1 if stiff else None, 0])):
             mean = self._whole.means[j, :, 0] * self.live
             slopes = whitened(*self.smooth.functions[j].slopes(), mean) * mean
             running = np.cumsum(np.pad(slopes, [(0, 0), (1, 0)]), axis=1)
