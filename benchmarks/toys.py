@@ -137,6 +137,13 @@ def peers():
         refitted = ours(10_000, Fit(model, sqrt_s=13))
         report(f"bumphunt, {name} refitted, omit bump", refitted, "µs")
         report("  faster than the loop of dijet4", loop / refitted, "times", least=30)
+    for name, toys, fit, least in (
+        ("dijet4 refitted, omit each", 200_000, dijet4(omit="each"), 150),
+        ("smooth", 20_000, Fit("smooth"), 15),
+    ):
+        refitted = ours(toys, fit)
+        report(f"bumphunt, {name}", refitted, "µs")
+        report("  faster than the loop", loop / refitted, "times", least=least)
     data, background = plane()
     hunter = pyBumpHunter.BumpHunter2D(
         width_min=[1, 1], width_max=[10, 10], npe=5, nworker=1, seed=1, bins=list(data[1:])
@@ -196,9 +203,9 @@ def rebinned(bins):
     return np.random.default_rng(1).poisson(shape * MEAN.sum() / shape.sum()), edges
 
 
-def fit_megabytes(bins):
+def fit_megabytes(bins, fit, test):
     tracemalloc.start()
-    bumphunt.search(rebinned(bins), dijet4(), test=NARROW, toys=100, seed=1, workers=1)
+    bumphunt.search(rebinned(bins), fit, test=test, toys=100, seed=1, workers=1)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6
@@ -236,8 +243,19 @@ def scaling():
     )
     # Five times the windows, and those in the empty tail take more steps.
     report("a sliding toy of 1,000 bins over one of 200", fine / coarse, "times", most=12)
-    ratio = fit_megabytes(10_000) / fit_megabytes(2500)
+    ratio = fit_megabytes(10_000, dijet4(), NARROW) / fit_megabytes(2500, dijet4(), NARROW)
     report("memory for dijet4 on 10,000 bins over 2,500", ratio, "times", most=4)
+    resolved()
+
+
+def resolved():
+    """At a fixed resolution, four times the bins may cost little more than four times as much."""
+    smooth, test = Fit("smooth"), BumpHunter(resolution="3%")
+    few, some, many = (ours(4000, smooth, rebinned(n), test, repeats=2) for n in (60, 2500, 10_000))
+    report("a smooth toy of 2,500 bins over one of 60, resolution 3%", some / few, "times")
+    report("  of 10,000 bins over one of 2,500", many / some, "times", most=5)
+    ratio = fit_megabytes(10_000, smooth, test) / fit_megabytes(2500, smooth, test)
+    report("  memory for 10,000 bins over 2,500", ratio, "times", most=5)
 
 
 def depth():
@@ -247,6 +265,8 @@ def depth():
         ("fixed", BACKGROUND, 470),
         ("dijet4 refitted, omit none", dijet4(omit="none"), 500),
         ("dijet4 refitted, omit bump", dijet4(), 520),
+        ("dijet4 refitted, omit each", dijet4(omit="each"), 520),
+        ("smooth", Fit("smooth"), 540),
     ):
         data = DATA[0] + np.round(events * shape), EDGES
         start = time.perf_counter()

@@ -20,6 +20,7 @@ SCANNED = {0.1: 0.32, 0.5: 0.33, 0.9: 0.13}
 PROCEDURES = {
     "paper": {"fit": Fit("exponential", omit="paper"), "test": BumpHunter(preset="banff")},
     "bump": {"fit": Fit("exponential"), "test": BumpHunter(preset="banff")},
+    "each": {"fit": Fit("exponential", omit="each"), "test": BumpHunter(preset="banff")},
     "scanned": {"fit": Fit("exponential"), "test": Template("gaussian:sigma=0.03")},
     "targeted": {"fit": Fit("exponential"), "test": "template"},
 }
@@ -68,7 +69,7 @@ def test_the_papers_rule_gives_table_1(position):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("procedure", ["paper", "bump", "scanned"])
+@pytest.mark.parametrize("procedure", ["paper", "bump", "each", "scanned"])
 def test_false_discoveries_are_one_percent(procedure):
     """Within three binomial errors, or 0.42%."""
     assert fitted(procedure, 0.5, 0, 5000) == pytest.approx(
@@ -82,6 +83,14 @@ def test_the_default_omission_beats_the_paper():
     ours = {at: fitted("bump", at, events, FULL) for at, events in EVENTS.items()}
     assert all(ours[at] >= BUMPHUNTER[at] for at in EVENTS), ours
     assert sum(ours.values()) >= 0.75, ours
+
+
+@pytest.mark.slow
+def test_omitting_each_window_beats_both():
+    """No tolerance."""
+    ours = [fitted("each", at, events, FULL, budget=5000) for at, events in EVENTS.items()]
+    assert all(power >= least for power, least in zip(ours, (0.28, 0.30, 0.13), strict=True)), ours
+    assert sum(ours) >= 0.8, ours
 
 
 @pytest.mark.slow

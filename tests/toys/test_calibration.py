@@ -52,6 +52,7 @@ CASES = {
         Fit("exponential", omit="paper"),
         BumpHunter(preset="banff"),
     ),
+    "fitted omitting each window": (STEEP, Fit("dijet4", sqrt_s=13_000, omit="each"), None),
     "chosen by Wilks": (STEEP, Fit("dijet3,dijet4,dijet5", sqrt_s=13_000), None),
     "sliding": (STEEP, Fit("dijet3", sqrt_s=13_000, sliding=True), None),
     "sidebands": (RICH, RICH, BumpHunter(preset="paper")),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bumphunt.arrays import Floats
+from bumphunt.background.sliding import Sliding
 from bumphunt.likelihood.model import Model, Request
 
 #: A flank joins the bump if that lowers the deviance by this many standard deviations.
@@ -23,6 +24,8 @@ def with_tails(
     first = min(low, live[min(2, len(live) - 1)])
     last = max(high, live[-min(2, len(live))])
     most = min(len(live) // 2, len(live) - model.size - 1)
+    if isinstance(model, Sliding):
+        most = min(most, model.half_width)
 
     def loss_without(bins: tuple[int, int]) -> float:
         if bins != window and model.live[bins[0] : bins[1]].sum() > most:

@@ -266,7 +266,7 @@ class _Fitting(BinnedBackground):
 
     def _each(self, counts: Floats, test: BumpHunter) -> OmitEach:
         model = self._model(counts, test)
-        reach = model.reach if isinstance(model, smooth.Smooth) else None
+        reach = model.reach if isinstance(model, smooth.Smooth | sliding.Sliding) else None
         x = test._windows(self.region, reach).x
         blind_ends = 1 + np.flatnonzero(np.diff(self.region.blind))
         grid = np.unique(np.concatenate([x.low, x.high, blind_ends, [0, len(counts)]]))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bumphunt.arrays import Bools, Floats
+from bumphunt.arrays import Bools, Floats, Ints
 from bumphunt.errors import InputError
 from bumphunt.likelihood.loglinear import LogLinearModel
 from bumphunt.likelihood.model import Alternative, Density, Model, ParametricModel, Request, loss
@@ -61,6 +61,11 @@ class Sliding(Model):
             own = Request(request.columns, omit, request.neyman)
             errors[span][served] = function.errors(counts[span], own)[served]
         return errors
+
+    @property
+    def reach(self) -> Ints:
+        """For each bin, the end of the widest window that a fit on this scale can bridge."""
+        return np.minimum(np.arange(len(self.live)) + self.half_width, len(self.live))
 
     def influence(self, mean: Floats) -> "csr_array":
         """Entry (i, j) is what an event in bin j adds to the fit in bin i, near these means."""

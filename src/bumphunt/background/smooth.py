@@ -262,9 +262,9 @@ class Smooth(Choice):
                     functions.append(_centred(function, counts))
                     below = _freedom(function)
         prices = [0.0] * len(functions)
-        super().__init__(
-            NAME, functions, prices, doubt=_DOUBT, margins=(int(margins[0]), int(margins[1]))
-        )
+        least = min(3, len(live) // 8)  # a bin or two cannot vouch for the shape of an end
+        low, high = (max(int(margin), least) if margin else 0 for margin in margins)
+        super().__init__(NAME, functions, prices, doubt=_DOUBT, margins=(low, high))
         self.size = len(trend)  # the fewest degrees of freedom that a fit takes
         self.reach = _reach(places, max(_LENGTH, shortest))
 

@@ -10,8 +10,14 @@ import numpy as np
 from bumphunt.arrays import Floats
 from bumphunt.background.given import Given
 from bumphunt.background.hypothesis import Hypothesis
+from bumphunt.background.smooth import Smooth
 from bumphunt.inference.channel import Channel, as_background
-from bumphunt.inference.diagnoses import normalisation, usual_causes, window_at_low_end
+from bumphunt.inference.diagnoses import (
+    normalisation,
+    usual_causes,
+    window_at_low_end,
+    window_on_rise,
+)
 from bumphunt.inference.fit_report import report_fit
 from bumphunt.inference.serialising import describe_data, describe_input
 from bumphunt.likelihood.poisson import bin_significances
@@ -67,6 +73,8 @@ def describe_channel(
     if hypothesis.request is not None:
         fit, notes = report_fit(hypothesis, hypothesis.request, bool(causes), brief=brief)
         warnings = [*notes, *warnings, *([] if causes else window_at_low_end(findings))]
+        if isinstance(hypothesis.model, Smooth):
+            warnings += window_on_rise(region.edges[0], hypothesis.mean, findings)
         error = None if brief else hypothesis.model.errors(counts[:, None], hypothesis.request)
     elif uncertainty:
         error = hypothesis.mean * np.sqrt(variance)

@@ -143,6 +143,21 @@ def window_at_low_end(findings: Sequence[Finding]) -> list[str]:
     ]
 
 
+def window_on_rise(edges: Floats, mean: Floats, findings: Sequence[Finding]) -> list[str]:
+    """Whether the window is on the rise or the summit of a spectrum that then falls."""
+    found, density = _striking(findings), mean / np.diff(edges)
+    if not (found and found.corners) or density[0] > 0.2 * density.max():
+        return []
+    low, high = found.corners[:2]
+    if density[low:].max() < 0.7 * density.max() or density[-1] > 0.2 * density.max():
+        return []
+    return [
+        "The window lies on the rise or the summit of the spectrum, where no smooth background "
+        "can tell a sharp turn-on or threshold from a peak. If that is what it is, start the "
+        f"`range` well above {edges[max(high, density.argmax())]:.10g}."
+    ]
+
+
 def normalisation(counts: Floats, mean: Floats, findings: Sequence[Finding]) -> list[str]:
     """Warn if data and background differ as a whole, which a scan takes for a bump."""
     remedy = "If the background's normalisation is not known so well, use `normalize`."

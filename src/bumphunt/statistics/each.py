@@ -24,6 +24,9 @@ MOST_WINDOWS = 3_000_000
 #: The best few windows are refitted if the best has a t above `_NOTABLE`, with a z that the linear
 #: formula may have wrong by `_TOLERANCE`.
 _FEW, _NOTABLE, _TOLERANCE = 3, 5.0, 0.1
+#: A spectrum may hold a large peak if the stiffest function costs this much more than the best.
+#: It does if a real fit then leaves a t above `_PLAIN`, or 7σ.
+_PEAKED, _PLAIN = 100.0, 27.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -107,15 +110,22 @@ class WindowFits:
         # the relative change in the control bin.
         error = np.sqrt(2 * t) * h**2 * abs(best[OBSERVED] - b) / np.maximum(b * (1 - h), 1e-100)
         doubtful = np.flatnonzero((t > _NOTABLE) & (error > _TOLERANCE))
-        if not len(doubtful) or len(self.plan.leverages):
+        if len(self.plan.leverages):
             return np.asarray(best)
-        few = self._refitted(fits, doubtful)
-        best[:, doubtful] = few[few[:, T].argmax(axis=0), :, np.arange(len(doubtful))].T
-        best[WINDOW, best[T] <= 0] = -1
-        if table is not None:
+        known = np.empty((0, leave_out.ROWS))
+        if len(doubtful):
+            few = self._refitted(fits, doubtful)
+            best[:, doubtful] = few[few[:, T].argmax(axis=0), :, np.arange(len(doubtful))].T
+            best[WINDOW, best[T] <= 0] = -1
+            known = few[few[:, WINDOW, 0] >= 0, :, 0]
+        peaked = fits.costs[0] > fits.costs.min(axis=0) + _PEAKED
+        for column in np.flatnonzero(peaked) if self.choice.doubt else ():
+            wide = self._around_peak(fits, column)
+            if wide[:, T].max(initial=0) > max(best[T, column], _PLAIN):
+                best[:, column], known = wide[wide[:, T].argmax()], np.vstack([known, wide])
+        if table is not None and len(known):
             # The formula must not put another window before those that were refitted.
             table[:, T] = np.minimum(table[:, T], np.nextafter(best[T, 0], 0))
-            known = few[few[:, WINDOW, 0] >= 0, :, 0]
             table[known[:, WINDOW].astype(np.int64)] = known
         return np.asarray(best)
 
@@ -123,23 +133,44 @@ class WindowFits:
         """Shape (few, rows, columns): their best windows, after a real fit without each."""
         few = leave_out.scan(self.plan, fits.cells, fits.means, fits.costs, columns, wanted=_FEW)
         place, i = np.nonzero(few[:, WINDOW] >= 0)
-        window, chosen = few[place, :, i][:, [WINDOW, FUNCTION]].T.astype(np.int64)
-        bins = np.array([self.x.low[window], self.x.high[window]])
-        whole = Comparison(fits.means, fits.losses, fits.costs, chosen)
-        t, expected = refit(self.choice, fits.cells, whole, columns[i], bins)
-        stands = np.isfinite(t)
-        t = np.maximum(t - self.handicaps(fits, chosen, columns[i]), 0)
-        t[self.rule.sign * (few[place, OBSERVED, i] - expected) < 0] = 0
-        few[place[stands], T, i[stands]] = t[stands]
-        few[place[stands], EXPECTED, i[stands]] = expected[stands]
+        few[place, :, i] = self._refit(fits, columns[i], few[place, :, i])
         return few
 
-    def handicaps(self, estimate: Estimate, functions: Ints, columns: Ints) -> Floats | float:
-        """What a t loses by taking these functions in these spectra: see `Choice.profiled`."""
-        if not self.choice.profiled:
-            return 0.0
-        costs = np.minimum(self._fits(estimate).costs, 1e300)
-        return np.asarray((costs[functions, columns] - costs.min(axis=0)[columns]) / 2)
+    def _refit(self, fits: Fits, columns: Ints, rows: Floats) -> Floats:
+        """These windows' rows, with the t and the expectation of a real fit where that stands."""
+        window, chosen = rows[:, [WINDOW, FUNCTION]].T.astype(np.int64)
+        bins = np.array([self.x.low[window], self.x.high[window]])
+        whole = Comparison(fits.means, fits.losses, fits.costs, chosen)
+        t, expected = refit(self.choice, fits.cells, whole, columns, bins)
+        stands = np.isfinite(t)
+        t = np.maximum(t - self.handicaps(fits, chosen, columns), 0)
+        t[self.rule.sign * (rows[:, OBSERVED] - expected) < 0] = 0
+        rows[stands, T], rows[stands, EXPECTED] = t[stands], expected[stands]
+        return rows
+
+    def _around_peak(self, fits: Fits, column: int) -> Floats:
+        """The rows of some windows around the peak that the first, stiffest function sees.
+
+        The formula gives a window a yield of its own, but no shape. A large peak's shape then
+        makes every window choose a function that can follow it. Here real fits choose.
+        """
+        costs, one = fits.costs.copy(), np.array([column])
+        costs[1:] = np.inf
+        core = int(leave_out.scan(self.plan, fits.cells, fits.means, costs, one)[0, WINDOW, 0])
+        low, high = self.x.low, self.x.high
+        around = np.flatnonzero((low <= low[core]) & (high >= high[core]) & (self.plan.chooses > 0))
+        if core < 0 or not len(around) or self.rule.veto > -np.inf:
+            return np.empty((0, leave_out.ROWS))
+        # The two of each width that are the most nearly centred.
+        off_centre = abs(low + high - low[core] - high[core])[around]
+        around = around[np.lexsort([off_centre, (high - low)[around]])]
+        widths = (high - low)[around]
+        around = around[np.arange(len(around)) - np.searchsorted(widths, widths) < 2]
+        columns, bins = one.repeat(len(around)), np.array([low[around], high[around]])
+        rows = np.zeros((len(around), leave_out.ROWS))
+        rows[:, WINDOW], rows[:, OBSERVED] = around, Intervals(*bins).sums(fits.cells[:, column])
+        rows[:, FUNCTION] = self.choice.compare(fits.cells, Request(columns, bins)).chosen
+        return self._refit(fits, columns, rows)
 
     def terms(self, estimate: Estimate) -> Floats:
         """Shape (4, windows, spectra): the excess, the expectation, the leverage and the function.

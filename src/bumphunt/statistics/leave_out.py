@@ -34,8 +34,8 @@ _LEAST_LEVERAGE = 1e-9
 _LEAST = 1e-12
 #: More than a bound can lose to rounding, where the leverage is greatest.
 _SLACK = 0.01
-#: `doubt` applies to a window's gain in deviance up to this, or about 7σ.
-_BEYOND_DOUBT = 50.0
+#: `doubt` applies to a window's gain in deviance up to this, or about 8σ, and then fades.
+BEYOND_DOUBT = 60.0
 
 
 class Plan(NamedTuple):
@@ -181,7 +181,8 @@ def _choose_run(plan: Plan, run: int, s: _Scratch) -> None:
             cost = whole
             if functions > 1:
                 gain = _gain(e, b, absorbed)
-                cost = whole - (gain - doubt * min(gain, _BEYOND_DOUBT)) * chooses[i]
+                doubted = doubt * max(min(gain, 2 * BEYOND_DOUBT - gain), 0.0)
+                cost = whole - (gain - doubted) * chooses[i]
             index = like(s.sums, float(j))
             if j:
                 takes = cost * factor < load(s.leading, 4 * i + 3)
