@@ -172,6 +172,13 @@ class WindowFits:
         rows[:, FUNCTION] = self.choice.compare(fits.cells, Request(columns, bins)).chosen
         return self._refit(fits, columns, rows)
 
+    def handicaps(self, estimate: Estimate, functions: Ints, columns: Ints) -> Floats | float:
+        """What a t loses by taking these functions in these spectra: see `Choice.profiled`."""
+        if not self.choice.profiled:
+            return 0.0
+        costs = np.minimum(self._fits(estimate).costs, 1e300)
+        return np.asarray((costs[functions, columns] - costs.min(axis=0)[columns]) / 2)
+
     def terms(self, estimate: Estimate) -> Floats:
         """Shape (4, windows, spectra): the excess, the expectation, the leverage and the function.
 
