@@ -25,6 +25,14 @@ def in_python(*arguments, **options):
         return bumphunt.search(*arguments, **{"toys": 0, "seed": 1} | options).to_dict()
 
 
+def test_further_bumps_and_an_envelope_are_those_of_python(shell):
+    options = "--fit dijet3,ua2,dijet4 --select envelope --bumps 2 --alpha 0.2 --toys 100 --seed 1"
+    envelope = Fit("dijet3,ua2,dijet4", sqrt_s=13_000, select="envelope")
+    found = shell.json(f"{FIT} {options}")["bumps"]
+    assert len(found) == 2
+    assert found == in_python(DATA, envelope, bumps=2, alpha=0.2, toys=100)["bumps"]
+
+
 def scaled(**factors):
     """Write multiples of the background to u.root."""
     with uproot.recreate("u.root") as file:

@@ -82,7 +82,9 @@ def test_the_tails_of_a_large_peak_are_no_further_bumps(kind):
 def test_peaks_that_overlap_are_told_apart(kind):
     edges, peaks = np.linspace(8.5, 11.5, 101), {9.46: 20_000, 10.02: 6000, 10.355: 3500}
     mean = falling(edges, 50_000) + sum(radiating(edges, m, 0.085, n) for m, n in peaks.items())
-    assert holds(significant(search(draw(mean, edges, 1), Fit(kind), toys=400, bumps=5)), peaks)
+    result = search(draw(mean, edges, 1), Fit(kind), toys=400, bumps=5)
+    assert holds(significant(result), peaks)
+    assert result.bins.background.max() < mean.max() / 2  # it does not arch over the valleys
 
 
 @pytest.mark.parametrize("test", [bumphunt.Template("gaussian:sigma=3.5%"), ["bump", "tail"]])

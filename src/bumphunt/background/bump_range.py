@@ -8,6 +8,9 @@ from bumphunt.likelihood.model import Model, Request
 
 #: A flank joins the bump if that lowers the deviance by this many standard deviations.
 _FLANK_SIGMAS = 4.0
+#: A fit that is anchored on a neighbouring peak arches over the valley between the two. No flank is
+#: taken that lifts the fit further above a bin that is left out, beyond this many of its errors.
+ARCH_SIGMAS = 5.0
 
 
 def with_tails(
@@ -40,10 +43,19 @@ def with_tails(
             break
     else:
         return window if np.isfinite(loss_without(window)) else (0, 0)
+
+    def arch(bins: tuple[int, int]) -> float:
+        fit = model.fit(counts[:, None], Request(np.zeros(1, np.int64), np.array(bins)[:, None]))
+        pulls = sign * (fit.mean[:, 0] - counts) / np.sqrt(np.maximum(fit.mean[:, 0], counts) + 1)
+        return float((pulls * model.live)[bins[0] : bins[1]].max())
+
     step = (flank + 1) // 2
     while True:
         wider = [(max(first, bins[0] - step), bins[1]), (bins[0], min(last, bins[1] + step))]
         losses = [loss_without(each) for each in wider]
         if not loss - min(losses) > step + _FLANK_SIGMAS * np.sqrt(2 * step + 4):
             return int(bins[0]), int(bins[1])
-        bins, loss = wider[int(np.argmin(losses))], min(losses)
+        best = wider[int(np.argmin(losses))]
+        if (lifted := arch(best)) > ARCH_SIGMAS and lifted > arch(bins):
+            return int(bins[0]), int(bins[1])
+        bins, loss = best, min(losses)

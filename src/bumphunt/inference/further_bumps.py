@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bumphunt.arrays import Floats
-from bumphunt.background.bump_range import with_tails
+from bumphunt.background.bump_range import ARCH_SIGMAS, with_tails
 from bumphunt.background.hypothesis import Hypothesis
 from bumphunt.errors import BumpHuntError, InputError, number_between, whole_number
 from bumphunt.inference.channel import Channel, set_up
@@ -24,8 +24,6 @@ from bumphunt.toys.sequential import Sequential
 _KEYS = ("statistic", "window", "template", "local", "global", "sequential", "fit", "warnings")
 #: A window with a larger ln(local p), of about 2σ, is not worth masking as a tail.
 _FAINT = -3.8
-#: A background that lies this many standard deviations above a bin is none.
-_OVERSHOOT = 5.0
 
 
 def search_bumps(
@@ -58,7 +56,7 @@ def search_bumps(
             )
             break
         masked.append(masks.ranges)
-    if masks.share > 0.5:
+    if masks.share > 2 / 3:
         notes.append(
             f"The bumps' tails are masked over {masks.share:.0%} of the bins, where no further "
             "bump can be found. To search there, fit the tails as background: `blind` only the "
@@ -164,7 +162,7 @@ class _Masks:
             reach = min(reach[0], wider[0]), max(reach[1], wider[1])
         excess = self._excess(mean, sign)
         # A fit that is anchored on a neighbouring peak arches over the valleys, and hides them.
-        if (excess.events / excess.variances**0.5)[slice(*reach)].min() < -_OVERSHOOT:
+        if (excess.events / excess.variances**0.5)[slice(*reach)].min() < -ARCH_SIGMAS:
             excess = self._excess(0 * mean if sign > 0 else mean, sign)
         return excess.within_valleys(window, reach)
 

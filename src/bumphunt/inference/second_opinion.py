@@ -43,7 +43,7 @@ class SecondOpinion:
         return mean, self.smooth.functions[fits.chosen[0]].freedom(weights)
 
     def judge(self, windows: Intervals, stiff: bool = False) -> Verdicts:
-        """As `statistics.leave_out` does it, with the likelihood ratio for the binomial tail.
+        """As `statistics.leave_out`, but by the likelihood ratio and without `Choice.doubt`.
 
         If `stiff`, every window takes the first function, which is the trend alone.
         """
