@@ -111,6 +111,65 @@ def test_pyhf_finds_our_limits_on_cms_dijets(mass, reference, tmp_path):
     assert ratios == pytest.approx([1, 1], abs=0.02)
 
 
+def in_histfactory(root, workspace):
+    """The RooWorkspace of a model with one channel, and the objects that it points to."""
+    factory, kept = root.RooStats.HistFactory, []
+
+    def histogram(values):
+        made = root.TH1D(f"h{len(kept)}", "", len(values), 0, len(values))
+        root.SetOwnership(made, False)
+        for i, value in enumerate(values, start=1):
+            made.SetBinContent(i, value)
+        kept.append(made)
+        return made
+
+    measurement, channel = factory.Measurement("limit", ""), factory.Channel("channel")
+    measurement.SetPOI("mu")
+    measurement.AddConstantParam("Lumi")
+    channel.SetData(histogram(workspace["observations"][0]["data"]))
+    for own in workspace["channels"][0]["samples"]:
+        sample = factory.Sample(own["name"])
+        sample.SetHisto(histogram(own["data"]))
+        for name, kind, data in (modifier.values() for modifier in own["modifiers"]):
+            if kind == "normfactor":
+                sample.AddNormFactor(name, 1, 0, 10)
+            elif kind == "normsys":
+                sample.AddOverallSys(name, data["lo"], data["hi"])
+            else:
+                shape = factory.HistoSys()
+                shape.SetName(name)
+                shape.SetHistoHigh(histogram(data["hi_data"]))
+                shape.SetHistoLow(histogram(data["lo_data"]))
+                sample.AddHistoSys(shape)
+        channel.AddSample(sample)
+    measurement.AddChannel(channel)
+    return factory.HistoToWorkspaceFactoryFast.MakeCombinedModel(measurement), kept
+
+
+@pytest.mark.root
+def test_roostats_finds_our_limits_in_the_same_workspace(root, tmp_path):
+    data, background, options = CASES["a function, and an uncertain signal"]
+    found = limits(data, background, signal=SIGNAL, masses=0.2, **options | {"spurious_signal": 0})
+    workspace, ours = exported(found, tmp_path)[0], found.points[0]
+    unit = float(workspace["measurements"][0]["name"].split("_")[-2])
+    space, _kept = in_histfactory(root, workspace)
+    signal, null = space["ModelConfig"], space["ModelConfig"].Clone("null")
+    for hypothesis, strength in (signal, 1), (null, 0):
+        space["mu"].setVal(strength)
+        hypothesis.SetSnapshot(root.RooArgSet(space["mu"]))
+    calculator = root.RooStats.AsymptoticCalculator(space["obsData"], null, signal)
+    calculator.SetOneSided(True)
+    inverter = root.RooStats.HypoTestInverter(calculator)
+    inverter.UseCLs(True)
+    inverter.SetConfidenceLevel(0.95)
+    inverter.SetFixedScan(50, 0.8 * ours.expected[0] / unit, 1.2 * ours.expected[4] / unit)
+    result = inverter.GetInterval()
+    theirs = [result.UpperLimit(), *(result.GetExpectedUpperLimit(n) for n in range(-2, 3))]
+    ratios = unit * np.array(theirs) / [ours.observed, *ours.expected]
+    print(f"RooStats over bumphunt: {ratios.round(4)}")
+    assert ratios == pytest.approx(np.ones(6), abs=0.02)
+
+
 def test_the_notes_give_the_unit_and_say_what_is_approximated(tmp_path):
     found = limits(DATA, Fit("exponential"), signal=SIGNAL, masses=0.2, width_error=0.1, toys=200)
     workspace, notes = exported(found, tmp_path)
