@@ -108,6 +108,35 @@ def test_an_analysis_file_gives_each_channel_its_own_signal(shell):
     assert json.loads(shell("run a.toml").stdout)["points"] == found.to_dict()["points"]
 
 
+def test_a_smooth_background_is_the_default_and_takes_a_resolution(shell):
+    record = shell.json(f"limits s.root:data {NARROW} --resolution 3%")
+    found = limits(
+        "s.root:data",
+        bumphunt.Fit("smooth", resolution="3%"),
+        signal="gaussian:sigma=3%",
+        masses=[2000, 2500, 3000],
+    )
+    assert record["channels"][0]["settings"]["background"]["resolution"] == "3%"
+    assert observed(record) == [point.observed for point in found.points]
+
+
+def test_selections_are_channels_and_a_signals_events_go_through_them(shell):
+    rng = np.random.default_rng(1)
+    for name, mass, tag in [
+        ("data", rng.exponential(1, 4000), rng.random(4000) < 0.5),
+        ("signal", rng.normal(1, 0.1, 1000), rng.random(1000) < 0.9),
+    ]:
+        np.savetxt(f"{name}.csv", np.c_[mass, tag], delimiter=",", header="m,tag", comments="")
+    common = "--expr m --bins 20:0:2 --fit exponential --signal signal.csv --toys 0"
+    both = shell.json(f"limits data.csv {common} --selection tag==1 --selection tag==0")
+    tagged = shell.json(f"limits data.csv {common} --cut tag==1")
+    assert [channel["name"] for channel in both["channels"]] == ["tag==1", "tag==0"]
+    expected = tagged["points"][0]["expected"][2] / np.hypot(0.9, 0.1)
+    assert both["points"][0]["expected"][2] == pytest.approx(expected, rel=0.03)
+    shared = shell(f"limits data.csv {common} --selection tag==1 --selection 'tag>=0'")
+    assert "SHARED EVENTS" in shared.stderr
+
+
 def test_the_model_is_exported_from_the_file_alone(shell):
     shell(f"{FIT} {NARROW} -o l.root")
     Path("s.root").unlink()

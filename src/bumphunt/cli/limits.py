@@ -48,6 +48,10 @@ _LIMITS = Group("Limits", (
 
 #: A search's command line may be reused as it is.
 _OMIT = replace(groups.FIT["omit"], help="Has no effect: every bin is fitted with the signal.")
+_RESOLUTION = replace(
+    groups.TEST["resolution"],
+    help="The σ of a narrow signal. A smooth background stays stiff across it.",
+)
 
 #: The luminosity on a figure is that of the cross-sections.
 FIGURES = groups.FIGURES.only(
@@ -57,9 +61,9 @@ FIGURES = groups.FIGURES.only(
 
 GROUPS = (
     groups.SPECTRUM.plus(groups.CHANNELS["name"]),
-    groups.EVENTS,
+    groups.EVENTS.plus(groups.SELECTION),
     groups.GIVEN,
-    groups.FIT.without("omit", "refit").plus(_OMIT),
+    groups.FIT.without("omit", "refit").plus(_OMIT, _RESOLUTION),
     SIGNAL,
     _LIMITS,
     groups.RUNNING,

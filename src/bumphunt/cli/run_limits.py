@@ -21,6 +21,8 @@ _OF_A_SIGNAL = (
     *("masses", "signal_error", "mass_error", "width_error"),
     *("spurious_signal", "acceptance", "theory"),
 )
+#: With one of these, a channel takes other events from an ntuple than the rest.
+_OWN_EVENTS = {"cut", "expr", "selected"}
 _OF_ALL = ("toys", "cl", "lumi", "expected_only", "asimov", "seed", "checkpoint")
 
 
@@ -116,7 +118,7 @@ class _Signals:
             raise InputError(
                 "Under [[signals]], `signal` is one shape, or a list with one for each channel."
             )
-        if len(set(spelt)) == 1 and not any({"cut", "expr"} & set(each.given) for each in layers):
+        if len(set(spelt)) == 1 and not any(_OWN_EVENTS & set(each.given) for each in layers):
             spelt, layers = spelt[:1], layers[:1]
         pairs = zip(spelt if spelt[1:] else [spelt[0]] * len(layers), layers, strict=True)
         return [own and self.inputs.signal(own, layer) for own, layer in pairs]
