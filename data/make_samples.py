@@ -123,7 +123,7 @@ def write_survey(rng):
             mean = centres ** -rng.uniform(1, 4) * np.exp(-centres / rng.uniform(400, 2000))
             mean *= 10 ** rng.uniform(2.5, 6) / mean.sum() * (name != "2l_7j/mass_bb")
             if name == "1mu_4j/mass_jb":
-                mean += 10 * np.sqrt(mean[16]) * np.diff(stats.norm.cdf(edges, 900, 30))
+                mean = 50 * mean + 250 * np.diff(stats.norm.cdf(edges, 900, 30))
             file[name] = hist.Hist(axis, data=rng.poisson(mean).astype(float))
 
 

@@ -83,6 +83,7 @@ def test_a_histogram_that_a_file_or_the_simulation_lacks_is_reported(shell):
     ("line", "words"),
     [
         ("'run1.root:mjj_*'", "No histogram of `run1.root` matches `mjj_*`"),
+        ("run1.root:ee", "Or take them all, by a pattern"),
         ("'job*.root:*'", "No file matches"),
         ("run1.root:ee/pt absent.root:pt", "There is no file `absent.root`"),
         ("'run1.root:*/mass_*' --background 'mc.root:ee/qcd_*'", "name has 2 wildcards"),

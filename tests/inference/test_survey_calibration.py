@@ -72,9 +72,6 @@ def test_the_p_of_five_nested_cuts_is_uniform():
         survey = bumphunt.survey(data, backgrounds, nested=True, toys=2000, best=1, seed=trial)
         found.append([survey.global_.p, 1 - (1 - survey.spectra[0].global_.p) ** 5])
     nested, independent = np.transpose(found)
-    print(
-        "nested", stats.kstest(nested, "uniform"), np.mean(nested < 0.1), np.mean(independent < 0.1)
-    )
     assert stats.kstest(nested, "uniform").pvalue > 1e-3
     assert stats.kstest(independent, "uniform").pvalue < 1e-3
     assert np.mean(nested < independent) > 0.95

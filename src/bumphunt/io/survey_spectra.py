@@ -13,6 +13,7 @@ from bumphunt.inference.channel import Channel
 from bumphunt.inference.survey_rows import Listed
 from bumphunt.io import sources
 from bumphunt.io.files import first_bytes, keeping_copies
+from bumphunt.io.formats.contents import SeveralCandidatesError
 from bumphunt.io.loading import load_each
 from bumphunt.io.name_patterns import counterpart, names_matching
 from bumphunt.io.patterns import matches
@@ -137,6 +138,8 @@ def _reader(channels: Sequence[Channel]) -> Callable[[Any], Any]:
             return part
         path, name = places[part.source]
         content = loaded[path, part.bins is not None][name]
+        if isinstance(content, SeveralCandidatesError):
+            raise InputError(f"{content}\nOr take them all, by a pattern with * in the name.")
         if isinstance(content, InputError):
             raise InputError(str(content))
         return as_histogram(part.source, content, part.bins, part.density, keep_gaps=True)
