@@ -193,3 +193,11 @@ def test_no_folder_of_the_authors_is_published(tmp_path):
 )
 def test_a_source_is_cut_to_a_title(names, titles):
     assert titles_of(names) == titles
+
+
+def test_each_further_bump_has_its_row(tmp_path):
+    mean, edges = np.full(40, 100.0), np.arange(41.0)
+    counts = mean + 90 * (edges[:-1] == 8) + 70 * (edges[:-1] == 30)
+    exported(quietly((counts, edges), (mean, edges), bumps=2, toys=1000), tmp_path)
+    assert columns(tmp_path / "search.yaml")["Window low"] == [8, 30]
+    assert complaints(directory=tmp_path) == []

@@ -3,6 +3,7 @@
 import warnings
 from functools import cache
 
+import numpy as np
 from stored.specimens import spectrum
 
 import bumphunt
@@ -54,3 +55,10 @@ LIMITS = {"cross_sections": _cross_sections, "signals": _signals, "expected": _e
 @cache
 def limits_specimen(name):
     return LIMITS[name](spectrum("data"), spectrum("background"))
+
+
+def few_events(**options):
+    """Two masses that take toys."""
+    edges, counts, mean = np.arange(7.0), [3, 1, 2, 0, 1, 0], [2.5, 1.8, 1.2, 0.8, 0.5, 0.3]
+    options = {"signal": "gaussian:sigma=0.7", "masses": [2, 4], "toys": 300} | options
+    return quiet_limits((counts, edges), (mean, edges), **options)
