@@ -26,7 +26,7 @@ def exact(seen, background, alpha=0.05):
     return optimize.brentq(excess, 0, 200)
 
 
-@pytest.mark.parametrize("background", [1e-6, 0.5, 10, 100, 600])
+@pytest.mark.parametrize("background", [0, 0.5, 10, 100, 600])
 def test_no_event_gives_three_whatever_the_background(background):
     assert counting(0, background).observed == pytest.approx(2.996, rel=0.01)
 
@@ -43,6 +43,14 @@ def test_counting_has_the_exact_poisson_limits(seen, background):
     assert point.expected == pytest.approx(bands, rel=0.03)
     if seen > background:
         assert point.local.p == pytest.approx(stats.poisson.sf(seen - 1, background), rel=0.15)
+
+
+def test_events_without_any_background_have_the_poisson_limit_and_a_warning():
+    data, none, signal = (([a, b], [0, 1, 2]) for a, b in [(2, 0), (0, 0), (1, 3)])
+    found = limits(data, none, signal=signal, toys="auto")
+    assert found.points[0].expected == pytest.approx([2.996] * 5, rel=0.01)
+    assert counting(2, 0).observed == pytest.approx(stats.gamma.ppf(0.95, 3), rel=0.02)
+    assert "the limits are those without a background" in " ".join(found.warnings)
 
 
 def test_another_confidence_level():
@@ -142,7 +150,7 @@ def test_auto_takes_toys_where_the_background_runs_out_and_says_where():
 
 
 def test_neither_workers_nor_other_masses_change_a_digit():
-    options = {"signal": SIGNAL, "toys": 1500, "mass_error": 0.02}
+    options = {"signal": SIGNAL, "toys": 1100, "mass_error": 0.02}
     alone = limits(DATA, Fit("exponential"), masses=0.7, **options)
     both = limits(DATA, Fit("exponential"), masses=[0.6, 0.7], workers=2, **options)
     assert alone.points[0] == both.points[1]

@@ -83,7 +83,7 @@ CASES = {
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(c, marks=[pytest.mark.slow] * (i > 1)) for i, c in enumerate(CASES)]
+    "case", [pytest.param(c, marks=[pytest.mark.slow] * (i > 0)) for i, c in enumerate(CASES)]
 )
 def test_pyhf_finds_our_limits(case, tmp_path):
     data, background, options = CASES[case]

@@ -6,17 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bumphunt.background.fit import Fit
-from bumphunt.background.hypothesis import Hypothesis
+from bumphunt.background.given import Given
+from bumphunt.background.hypothesis import Background, Hypothesis
 from bumphunt.errors import BumpHuntError
-from bumphunt.inference.channel import Channel, set_up
+from bumphunt.inference.channel import Channel, as_background, set_up
 from bumphunt.inference.channel_record import ChannelRecord, describe_channel
 from bumphunt.inference.overlap import independence_warnings
-from bumphunt.spectrum.histogram import Spectrum
+from bumphunt.spectrum.histogram import Spectrum, capital
 from bumphunt.statistics.goodness import Chi2
 from bumphunt.toys.source import ToySource
 
 #: A test without windows, so that no bin is left out of a fit.
 _WHOLE = Chi2()
+#: The events in each bin of a background that has none.
+_NONE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,7 @@ class Backgrounds:
         hypotheses, records = [], []
         for given in channels:
             try:
-                channel = replace(given, background=_omitting_nothing(given.background))
+                channel = replace(given, background=_for_limits(as_background(given.background)))
                 data, hypothesis = set_up(channel, _WHOLE, 0, asimov)
                 source = ToySource(hypothesis.live_mean, hypothesis.estimator.uncertainty, 0)
                 records.append(describe_channel(channel, data, hypothesis, source, []))
@@ -52,11 +55,22 @@ class Backgrounds:
         return self.about_overlap + own
 
 
-def _omitting_nothing(background: object) -> object:
-    """The signal is fitted with the background, so there is no need to leave out its window."""
+def _for_limits(background: Background) -> Background:
     if isinstance(background, Fit):
+        # The signal is fitted with the background, so there is no need to leave out its window.
         return replace(background, omit="none", refit=True)
-    return background
+    if not isinstance(background, Given) or background.normalize:
+        return background
+    empty, *others = background._inputs().values()
+    if others or empty.values.any():
+        return background
+    # A search has nothing to compare its data with, but a limit without background is common.
+    warning = (
+        f"{capital(empty.name)} expects no events, so the limits are those without a background. "
+        f"Each bin is given {_NONE:g}, on which the significance of any event then rests."
+    )
+    values = np.full(empty.values.shape, _NONE)
+    return Given(replace(empty, values=values, variances=None, warnings=(*empty.warnings, warning)))
 
 
 def _opened(channel: Channel, data: Spectrum, hypothesis: Hypothesis) -> Hypothesis:
