@@ -154,7 +154,7 @@ def test_a_wrong_function_seldom_claims_a_bump_unwarned_and_the_right_one_seldom
             data = draw(30 * bins.background, bins.edges[0], seed)
             yield search(data, Fit("dijet4", sqrt_s=13), toys=1000, seed=seed)
 
-    # The rates are about 6% and 1%. By chance, the second would fail once in a hundred.
+    # The rates are about 6% and 0.7%, so this would fail by chance about once in 1,000.
     wrong = [(each.global_.p <= 0.05, bool(each.warnings)) for each in searches("ua2", 200)]
     right = [bool(each.warnings) for each in searches("dijet4", 500)]
     assert wrong.count((True, False)) <= 200 / 5
