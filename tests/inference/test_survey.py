@@ -141,6 +141,12 @@ def test_other_tests_and_a_signal_fit_serve_too(spectra, test):
     assert found.best[0].signal.parameters["mean"].value == pytest.approx(0.475, abs=0.01)
 
 
+def test_the_best_spectrum_is_searched_for_further_bumps(spectra):
+    peaks = np.round(MEAN + 80 * BUMP + 40 * np.roll(BUMP, 7)), EDGES
+    found = survey([spectra["h0"], peaks], TRUTH, bumps=2, alpha=0.02, toys=500)
+    assert [bump.window.low for bump in found.best[0].bumps] == pytest.approx([0.45, 0.8])
+
+
 def test_a_survey_can_be_pickled(found):
     assert pickle.loads(pickle.dumps(found)).to_dict() == found.to_dict()
 

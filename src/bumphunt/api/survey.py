@@ -6,7 +6,7 @@ from os import PathLike
 from typing import Any
 
 from bumphunt.api.search import open_checkpoint, require_only_channels, show
-from bumphunt.errors import InputError, nearest, whole_number
+from bumphunt.errors import InputError, nearest, number_between, whole_number
 from bumphunt.inference.channel import BackgroundLike, Channel, Rebin
 from bumphunt.inference.survey import Surveyor
 from bumphunt.inference.survey_rows import Method
@@ -37,6 +37,8 @@ def survey(
     contours: Sequence[Sequence[str]] = (),
     nested: bool = False,
     asimov: bool = False,
+    bumps: int | None = None,
+    alpha: float | None = None,
     best: int = 3,
     seed: int | None = None,
     workers: Workers = None,
@@ -59,8 +61,8 @@ def survey(
     toys
         With ``"auto"``, each p is known to 25%, and those of the `best` to the full precision.
         Any other choice holds for every spectrum.
-    signal
-        It is fitted to the `best` only.
+    signal, bumps
+        They are for whole searches only, such as those of the `best`.
     nested
         Each spectrum's events are a subset of those of the next larger one. The survey's p then
         pays only for the looks that differ. The selections of one `fill` need no such word.
@@ -81,12 +83,17 @@ def survey(
         )
     if contours and any(channel.signal is None for channel in channels):
         raise InputError("Contours are those of a signal fit. Give `signal` too.")
+    if alpha is not None and bumps is None:
+        raise InputError("`alpha` is for `bumps`. That of sequential toys goes in `Sequential`.")
+    # These are first used when all the spectra are done, which is late for a refusal.
     best = whole_number("best", best, 1)
+    bumps = None if bumps is None else whole_number("bumps", bumps, 1)
+    alpha = None if alpha is None else number_between("alpha", alpha, 0, 1)
     journal, seed = open_checkpoint(checkpoint, seed)
     with keeping_copies():
         spectra = SurveySpectra(channels)
         inputs = {f"source {i}": {"source": text} for i, text in enumerate(spectra.sources, 1)}
-        method = Method(chosen, judge, seed, bool(asimov), contours)
+        method = Method(chosen, judge, seed, bool(asimov), contours, bumps, alpha)
         found = Surveyor(spectra, method, best, bool(nested), inputs).run(
             workers, progress, journal
         )

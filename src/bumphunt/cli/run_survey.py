@@ -40,6 +40,7 @@ def run_survey(settings: Settings, terminal: Terminal, channels: Sequence[Settin
             "test": test,
             "toys": toys_of(settings),
             "contours": settings.take("contours", usual_contours(signals[:1], settings)),
+            **(settings.pick("bumps", "alpha") if "bumps" in settings else {}),
             **settings.pick("asimov", "nested", "best", "seed", "checkpoint"),
         }
         figures = Figures(settings, inputs)

@@ -8,7 +8,7 @@ from bumphunt.cli.terminal import Terminal
 ASIMOV = switch(
     "asimov", "The data are an expectation or a weighted simulation, and may be fractional."
 )
-_BUMPS = Option(
+BUMPS = Option(
     "bumps",
     values.whole(1),
     "N",
@@ -21,7 +21,7 @@ GROUPS = (
     groups.EVENTS.plus(groups.SELECTION),
     groups.GIVEN,
     groups.FIT,
-    groups.TEST.one_for_each_data("template").plus(ASIMOV, _BUMPS),
+    groups.TEST.one_for_each_data("template").plus(ASIMOV, BUMPS),
     groups.SIGNAL.one_for_each_data("signal"),
     groups.CHANNELS,
     groups.TOYS,

@@ -34,7 +34,7 @@ GROUPS = (
     groups.EVENTS.plus(groups.SELECTION),
     Group(groups.GIVEN.title, (_BACKGROUND, *groups.GIVEN.without("background").options)),
     groups.FIT,
-    groups.TEST.one_for_each_data("template").plus(search.ASIMOV),
+    groups.TEST.one_for_each_data("template").plus(search.ASIMOV, search.BUMPS),
     groups.SIGNAL.one_for_each_data("signal"),
     Group(groups.TOYS.title, (_TOYS, *groups.TOYS.without("toys").options)),
     groups.RUNNING,

@@ -16,7 +16,6 @@ from bumphunt.inference.common_bump import without_common_bump
 from bumphunt.inference.digest import spectrum_digest, survey_digest
 from bumphunt.inference.fit_report import POOR
 from bumphunt.inference.overlap import find_slices, independence_warnings
-from bumphunt.inference.search import Search
 from bumphunt.inference.serialising import plain, versions
 from bumphunt.inference.survey_p import among_independent, among_overlapping
 from bumphunt.inference.survey_rows import Listed, Method, Row, row_of
@@ -114,9 +113,6 @@ class Surveyor:
                 raise listed.channel
             yield listed.channel
 
-    def search(self, index: int, seed: int) -> Search:
-        return self.method.search(next(self.channels([index])), seed)
-
     def _screen(
         self, workers: Workers, progress: Progress | None, journal: Log | None
     ) -> list[Row]:
@@ -180,8 +176,9 @@ class Surveyor:
             begun = True
             return nullcontext(journal and _Part(journal, digest))
 
+        (channel,) = self.channels([index])
         try:
-            return self.search(index, seed).run(workers, None, begin_toys)
+            return self.method.whole(channel, seed, workers, begin_toys)
         except BumpHuntError as error:
             if begun:
                 raise
@@ -234,8 +231,8 @@ class _Again:
     threads: int | None
 
     def __call__(self, name: str) -> Result:
-        index = self.surveyor.spectra.names.index(name)
-        return self.surveyor.search(index, self.seeds[name]).run(self.threads)
+        (channel,) = self.surveyor.channels([self.surveyor.spectra.names.index(name)])
+        return self.surveyor.method.whole(channel, self.seeds[name], self.threads)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,10 @@ from bumphunt.background.given import Given
 from bumphunt.errors import BumpHuntError, InputError, RunError
 from bumphunt.inference.channel import Channel, as_background, lay_out
 from bumphunt.inference.fit_report import POOR
-from bumphunt.inference.search import Search
+from bumphunt.inference.further_bumps import search_bumps
+from bumphunt.inference.search import OpenJournal, Search
 from bumphunt.inference.serialising import describe_input
+from bumphunt.parallel import Workers
 from bumphunt.results.result import Result
 from bumphunt.spectrum.histogram import Spectrum, as_spectrum
 from bumphunt.spectrum.region import Region
@@ -48,9 +50,21 @@ class Method:
     seed: int
     asimov: bool = False
     contours: Sequence[Sequence[str]] = ()
+    bumps: int | None = None
+    alpha: float | None = None
 
-    def search(self, channel: Channel, seed: int) -> Search:
-        """What `search` does with this spectrum and this seed."""
+    def whole(
+        self, channel: Channel, seed: int, workers: Workers, journal: OpenJournal | None = None
+    ) -> Result:
+        """What `search` gives for this spectrum and this seed."""
+        search = self._search(channel, seed)
+        if self.bumps is None:
+            return search.run(workers, None, journal)
+        return search_bumps(
+            search, self.bumps, self.alpha, workers=workers, progress=None, open_journal=journal
+        )
+
+    def _search(self, channel: Channel, seed: int) -> Search:
         settings = {"asimov": True} if self.asimov else {}
         return Search(
             [channel], self.test, self.toys, seed, self.contours, self.asimov, settings=settings
@@ -87,7 +101,7 @@ class Method:
         toys = self.toys
         if isinstance(toys, Auto):
             toys = Rough(precision=max(toys.precision, Rough.precision), budget=toys.budget)
-        search = replace(self, toys=toys, contours=()).search(replace(channel, signal=None), seed)
+        search = replace(self, toys=toys, contours=())._search(replace(channel, signal=None), seed)
         try:
             return replace(search, brief=True).run(1)
         except np.linalg.LinAlgError as error:
