@@ -18,7 +18,7 @@ from twins import (
     search,
 )
 
-from bumphunt import Fit, InputError, RunError
+from bumphunt import Fit, InputError, RunError, read
 from bumphunt.likelihood.model import Request
 from bumphunt.toys.source import counts_of
 
@@ -301,3 +301,10 @@ def test_an_inefficient_first_bin_is_not_hidden_by_omitting_the_second():
 def test_parameters_that_cannot_be_told_apart_are_refused_or_flagged():
     with pytest.raises(InputError, match="cannot be told apart"):
         search(SPARSE, Fit("p0*exp(-p1*m - p2*m)"))
+
+
+def test_bins_that_miss_all_events_are_told_where_the_events_lie(tmp_path):
+    (tmp_path / "events.csv").write_text("M\n91.2\n88.1\n3.1\n")
+    data = read(tmp_path / "events.csv", bins="10:20000:120000")
+    with pytest.raises(InputError, match="20000 to 120000, with 3 events below and 0 above"):
+        search(data, Fit("exponential"))

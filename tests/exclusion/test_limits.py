@@ -185,6 +185,13 @@ def test_nothing_depends_on_the_blinded_bins(expected_only):
         assert "lies in blinded bins" in found.warnings[0]
 
 
+@pytest.mark.parametrize(("sigma", "warns"), [("0.05", True), ("5%", False), ("20", False)])
+def test_a_width_that_seems_to_lack_its_percent_sign_warns(sigma, warns):
+    data, known = (DATA[0], 1000 * EDGES), (MEAN, 1000 * EDGES)
+    found = limits(data, known, signal=f"gaussian:sigma={sigma}", masses=310, toys=0)
+    assert any("write sigma=5%" in warning for warning in found.warnings) == warns
+
+
 def test_a_poor_fit_warns():
     bent = draw(MEAN * (1 + EDGES[1:] ** 2), EDGES, 1)
     with pytest.warns(bumphunt.BumpHuntWarning, match="POOR FIT"):

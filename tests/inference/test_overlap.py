@@ -110,6 +110,21 @@ def test_importance_sampling_agrees_with_plain_toys(background, events, toys):
     assert abs(deep.p - plain.p) < 4 * np.hypot(deep.error, plain.error)
 
 
+def test_the_summary_marks_a_channels_p_that_rests_on_few_toys():
+    results = (
+        search(cuts(3, events), GIVEN, nested=True, toys=Auto(budget=2000))
+        for events in range(40, 100, 5)
+    )
+    result, rough = next(
+        (result, rough)
+        for result in results
+        if result.global_.method == "importance"
+        and (rough := [part for part in result.channels if 0 < part.global_.exceeding < 10])
+    )
+    assert str(result).count("is rough") == len(rough)
+    assert f"{rough[0].name} is rough: it rests on {rough[0].global_.exceeding} of" in str(result)
+
+
 def test_where_fits_cross_no_slice_is_negative_and_elsewhere_the_means_are_the_fits():
     wanted = np.array([[100.0, 10, 4], [60, 12, 0]])
     members, cells = np.array([[True, True], [False, True]]), [np.arange(3)] * 2

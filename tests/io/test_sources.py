@@ -104,6 +104,7 @@ def test_an_axis_keeps_its_label_and_its_transformed_edges():
         ("2.5:0:1", "whole number"),
         ("1000001:0:1", "1,000,000"),
         ("5:3:3", "must increase"),
+        ("20:120:100", "number of bins first"),
         ("5:0:inf", "finite"),
         ("1000:1:1.00000000000001", "must increase"),
         ("1,2,2,3", "2 follows 2"),

@@ -191,7 +191,7 @@ class Fit(Background):
         )
         low, high = limits[0]
         if not filled.any():
-            raise InputError(f"{capital(data.name)} has no events to fit. Check the cuts and bins.")
+            raise InputError(f"{capital(data.name)} has no events to fit. {_why_empty(data)}")
         if end < len(filled) and (
             filled[max(0, end) :].any() if high is None else last_edge_to(high, edges) > end
         ):
@@ -350,3 +350,14 @@ class _Fitting(BinnedBackground):
             refit=self.fit.refit,
             warnings=warnings,
         )
+
+
+def _why_empty(data: Spectrum) -> str:
+    events, edges = data.events or {}, data.edges[0]
+    below, above = events.get("underflow", 0), events.get("overflow", 0)
+    if data.values.any() or not (below or above):
+        return "Check the cuts and bins."
+    return (
+        f"Its bins go from {edges[0]:.10g} to {edges[-1]:.10g}, with {below:,.10g} events below "
+        f"and {above:,.10g} above. Are the bins in the units of the values?"
+    )

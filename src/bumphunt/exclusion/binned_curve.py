@@ -60,6 +60,8 @@ class BinnedCurve:
                 for side in filter(None, sides):
                     self.warnings += _check_variation(side, nominal)
         self.masses = self._masses()
+        for signal, region in zip(self.curve.signals, self.regions, strict=True):
+            self.warnings += [w for w in _check_width(signal, region) if w not in self.warnings]
 
     def _channel_weights(self) -> Floats:
         """What the signals themselves say of the channels' shares."""
@@ -284,4 +286,18 @@ def _check_variation(side: Signal, nominal: Signal) -> list[str]:
     return [
         f"The variation `{side}` has {ratio:.3g} times the events of its signal, and only its "
         "shape is used. An uncertainty of the yield is a `signal_error`."
+    ]
+
+
+def _check_width(signal: Signal, region: Region) -> list[str]:
+    """A width of 0.05 on an axis in GeV, where 5% was meant, gives limits that are too strong."""
+    name = signals.width_name(signal)
+    if name is None or signal._relative or name not in signal.parameters:
+        return []
+    width = signal.parameters[name]
+    if width >= min(1, np.diff(region.edges[0]).min() / 20):
+        return []
+    return [
+        f"The signal's {name}={width:g} is in the axis's units, and far narrower than any bin. "
+        f"For a fraction of the mass, write {name}={100 * width:g}%."
     ]

@@ -54,6 +54,11 @@ def _spelt_axis(text: str) -> Axis | None:
     except ValueError:
         numbers = []
     if len(numbers) == 3 and "," not in text:
+        if numbers[1] > numbers[2]:
+            raise InputError(
+                f"`bins` is N:LOW:HIGH, so `{text}` goes from {numbers[1]:.12g} down to "
+                f"{numbers[2]:.12g}. The edges must increase: put the number of bins first."
+            )
         count = int(numbers[0]) if numbers[0].is_integer() else numbers[0]
         return even_axis(whole_number("bins", count, 1, MAX_BINS), numbers[1], numbers[2], "`bins`")
     if len(numbers) > 1 and ":" not in text:

@@ -105,7 +105,9 @@ def as_histogram(
     if factor is not None:
         raise InputError(f"`{text}` holds events, not a density. Leave `density` out.")
     if bins is None:
-        raise InputError(f"`{text}` holds one value for each event. Give `bins`, such as 60:0:20.")
+        raise InputError(
+            f"`{text}` holds one value for each event. Give `bins` as N:LOW:HIGH, such as 60:0:20."
+        )
     if isinstance(content, Events):
         return _histogram(text, _filled(text, content, axes.axis(bins)))
     filled = fill(content.source, bins=bins)

@@ -217,6 +217,16 @@ def _toys(found: GlobalP, result: Summary) -> Rows:
         yield "decision", f"{verdict}: P(p {side} {decision.alpha:g}) = {decision.credibility:.5g}"
 
 
+def _rough_channels(result: Summary) -> Rows:
+    """Only the whole is importance-sampled, so a channel's own p may even come out above it."""
+    if not result.global_ or result.global_.method != "importance":
+        return
+    for part in result.channels:
+        if (own := part.global_) and 0 < own.exceeding < 10:
+            count = f"{own.exceeding} of {own.toys:,} plain toys"
+            yield "", f"the p of {part.name} is rough: it rests on {count}. The global p holds."
+
+
 def _further_bumps(result: Summary) -> Rows:
     for number, bump in enumerate(result.bumps[1:], 2):
         where = _window(bump.window, result) if bump.window else "none: nothing is discrepant"
@@ -290,6 +300,7 @@ def _rows(result: Summary) -> Rows:
         text += f", {_window(part.window, part)}" if part.window else ""
         label = "members" if result.members else "channels"
         yield label * (not i), text + " (decides)" * (i == result.decided_by and not joint)
+    yield from _rough_channels(result)
     if result.fit and not result.channels:
         yield from _fit(result.fit, result)
     for part in result.channels or [result]:

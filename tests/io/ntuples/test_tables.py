@@ -145,7 +145,7 @@ def test_the_only_quantity_needs_no_name_and_a_number_is_none(saved):
     assert read(saved(table()), bins=BINS).values().tolist() == COUNTS
     with pytest.raises(InputError, match="Choose from Run, Event, M"):
         read(f"{saved(table())}:3", bins=BINS)
-    with pytest.raises(InputError, match="What should be filled"):
+    with pytest.raises(InputError, match=r"What should be filled.* It has .*\bM\b"):
         read(saved(FORMS["mass first"]), bins=BINS)
 
 

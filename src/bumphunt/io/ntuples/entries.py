@@ -60,9 +60,11 @@ class Program:
         """`branch` stands in for an expression that was left out."""
         if "expr" not in request:
             if branch is None:
+                names = list(tree.names) or ["x"]
+                others = f" It has {', '.join(names)}." if 1 < len(names) <= 30 else ""
                 raise InputError(
                     f"What should be filled from `{tree.title}`? Give an expression, or name a "
-                    f"branch as in `{tree.source_of(next(iter(tree.names), 'x'))}`."
+                    f"branch as in `{tree.source_of(names[0])}`.{others}"
                 )
             request = {**request, "expr": Expression(branch, Name(0, branch))}
         binder = Binder(tree)
