@@ -38,6 +38,13 @@ def found(spectra):
     return survey(spectra, TRUTH, best=2)
 
 
+def test_a_spectrum_that_no_toy_exceeds_comes_before_those_that_one_does():
+    found = survey(dull(60) | {"peak": (np.round(MEAN + 80 * BUMP), EDGES)}, TRUTH, toys=20)
+    assert any(row.global_.exceeding == 1 for row in found.spectra)
+    assert found.spectra[0].name == "peak"
+    assert found.global_.bound
+
+
 def test_a_signal_comes_first_and_alone_needs_many_toys(found):
     first, *others = found.spectra
     assert (first.name, first.global_.method) == ("peak", "importance")

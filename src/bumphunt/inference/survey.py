@@ -3,8 +3,9 @@
 import hashlib
 import itertools
 import json
+import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeAlias
@@ -262,8 +263,14 @@ def _digest(listed: Listed) -> str:
 
 def _ranked(rows: Sequence[Row]) -> list[int]:
     """The spectra that were searched, by rising p. Only bounds tie, and t then decides."""
+
+    def log_p(found: Mapping[str, Any]) -> float:
+        # The bound when no toy exceeds is 3 / toys, which would rank after one or two that do.
+        most = math.log(0.5 / found["toys"]) if found["exceeding"] == 0 else 0.0
+        return min(float(found["log_p"]), most)
+
     searched = [i for i, row in enumerate(rows) if not row["failed"]]
-    return sorted(searched, key=lambda i: (rows[i]["global"]["log_p"], -rows[i]["statistic"]))
+    return sorted(searched, key=lambda i: (log_p(rows[i]["global"]), -rows[i]["statistic"]))
 
 
 def _doubts(ranked: Sequence[Row], failed: Sequence[Row], overlapping: bool) -> list[str]:
