@@ -221,6 +221,14 @@ def test_format_1_with_the_outputs_of_limits(stored):
     assert Path("tests/stored/analysis_v1_limits/limits.pdf").exists()
 
 
+@pytest.mark.integration
+def test_format_1_with_further_bumps_and_styled_figures(stored):
+    first, second = stored("analysis_v1_figures.toml")["bumps"]
+    assert first["window"]["low"] < 3000 < first["window"]["high"]
+    assert second["global"]["p"] > 0.01
+    assert Path("tests/stored/analysis_v1_figures/spectrum.pdf").exists()
+
+
 def test_the_stored_files_use_every_key():
     used = set()
     for path in STORED.rglob("analysis*.toml"):
