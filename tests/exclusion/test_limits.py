@@ -185,11 +185,21 @@ def test_nothing_depends_on_the_blinded_bins(expected_only):
         assert "lies in blinded bins" in found.warnings[0]
 
 
-@pytest.mark.parametrize(("sigma", "warns"), [("0.05", True), ("5%", False), ("20", False)])
+@pytest.mark.parametrize(
+    ("sigma", "warns"), [("0.05", True), ("5", True), ("5%", False), ("20", False)]
+)
 def test_a_width_that_seems_to_lack_its_percent_sign_warns(sigma, warns):
     data, known = (DATA[0], 1000 * EDGES), (MEAN, 1000 * EDGES)
     found = limits(data, known, signal=f"gaussian:sigma={sigma}", masses=310, toys=0)
     assert any("write sigma=5%" in warning for warning in found.warnings) == warns
+
+
+@pytest.mark.parametrize(("lumi", "warns"), [(36, False), (36_000, True)])
+def test_a_luminosity_that_seems_to_be_in_inverse_picobarns_warns(lumi, warns):
+    shape = "gaussian:sigma=5%"
+    found = limits(DATA, (MEAN, EDGES), signal=shape, masses=0.31, lumi=lumi, toys=0)
+    assert any("1/pb" in warning for warning in found.warnings) == warns
+    assert f"from {lumi}/fb" in repr(found)
 
 
 def test_a_poor_fit_warns():

@@ -290,14 +290,14 @@ def _check_variation(side: Signal, nominal: Signal) -> list[str]:
 
 
 def _check_width(signal: Signal, region: Region) -> list[str]:
-    """A width of 0.05 on an axis in GeV, where 5% was meant, gives limits that are too strong."""
+    """A width of 0.05 or 5 on an axis in GeV, where 5% was meant, gives limits that are too strong."""
     name = signals.width_name(signal)
     if name is None or signal._relative or name not in signal.parameters:
         return []
     width = signal.parameters[name]
-    if width >= min(1, np.diff(region.edges[0]).min() / 20):
+    if width >= min(30, np.diff(region.edges[0]).min() / (20 if width < 1 else 4)):
         return []
     return [
         f"The signal's {name}={width:g} is in the axis's units, and far narrower than any bin. "
-        f"For a fraction of the mass, write {name}={100 * width:g}%."
+        f"For a fraction of the mass, write {name}={100 * width if width < 1 else width:g}%."
     ]

@@ -28,6 +28,8 @@ from bumphunt.toys.runner import Runner
 
 #: The entries of a search's record that each channel of a limit has too.
 _OF_A_CHANNEL = ("data", "range", "y_range", "background", "fit")
+#: In 1/fb: all that the LHC is to give.
+_MOST_LUMI = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +125,11 @@ class LimitSetting:
             prefix = f"{curve.name}: " if self.curves[1:] else ""
             inputs |= {prefix + role: described for role, described in _inputs(curve).items()}
         warnings = [*backgrounds.warnings, *self.notes, *warnings_of(by_curve)]
+        if self.lumi is not None and self.lumi > _MOST_LUMI:
+            warnings.append(
+                f"`lumi` is in 1/fb, and {self.lumi:.10g} is more than a hadron collider gives. If "
+                "it is in 1/pb, the cross-sections are 1000 times too small."
+            )
         return {
             "format": FORMAT,
             "cl": self.cl,

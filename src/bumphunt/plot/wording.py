@@ -139,6 +139,8 @@ def global_lines(result: Result) -> list[str]:
             lines[1] += ", whose windows lie apart"
     elif combine:
         lines = [f"Channel's global $p$ {value}"]
+        if 0 < found.exceeding < 10:
+            lines.append(f"rough: {found.exceeding} of {found.toys:,} toys")
     elif result.members:
         lines = [f"Global $p$ {value}", f"for a hypertest of {len(result.members)} tests"]
     elif result.local is None:

@@ -29,6 +29,7 @@ def _lines(record: Record, signal: Record) -> Iterator[str]:
     quantity = "events"
     if settings["lumi"] is not None:
         quantity = f"cross-section{'' if signal['acceptance'] else ' × acceptance'} in pb"
+        quantity += f", from {settings['lumi']:.10g}/fb"
     yield f"{100 * record['cl']:.10g}% CLs upper limits on {signal['name']}: {quantity}"
     if settings["asimov"]:
         yield "The data are an expectation."

@@ -290,7 +290,9 @@ def _rows(result: Summary) -> Rows:
         yield "window", "none: nothing is discrepant"
     if local := result.local:
         label = "best p" if result.members else "local"
-        yield label, f"p = {format_p(local.log_p)}{_sigma(local.significance)}"
+        counted = result.fit and result.fit.rule == "each" and name.startswith("bump")
+        how = ", with the fit's uncertainty" if counted and result.window else ""
+        yield label, f"p = {format_p(local.log_p)}{_sigma(local.significance)}{how}"
     if result.global_:
         yield from _toys(result.global_, result)
     yield from _further_bumps(result)
@@ -311,6 +313,8 @@ def _rows(result: Summary) -> Rows:
     if result.signal:
         yield from _signal(result.signal, result)
     if notes.events:
-        yield "events", ", ".join(f"{count:,.10g} {kind}" for kind, count in notes.events.items())
+        whose = f"{parts[result.decided_by or 0].name}: " if result.channels else ""
+        counts = (f"{count:,.10g} {kind}" for kind, count in notes.events.items())
+        yield "events", whose + ", ".join(counts)
     for warning in result.warnings:
         yield "warning", warning
