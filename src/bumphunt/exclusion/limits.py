@@ -13,7 +13,7 @@ from bumphunt.exclusion.backgrounds import Backgrounds
 from bumphunt.exclusion.binned_curve import BinnedCurve
 from bumphunt.exclusion.notes import failures, warnings_of
 from bumphunt.exclusion.resonance import Curve
-from bumphunt.exclusion.scan import Outcome, Scan, outcomes_of
+from bumphunt.exclusion.scan import MassPoint, MassScan, points_of
 from bumphunt.exclusion.theories import excluded_masses
 from bumphunt.inference.channel import Channel
 from bumphunt.inference.digest import background_options
@@ -67,12 +67,12 @@ class LimitSetting:
     ) -> Limits:
         backgrounds = Backgrounds.of(self.channels, self.asimov, self.expected_only)
         regions = [hypothesis.region for hypothesis in backgrounds.hypotheses]
-        by_curve = [outcomes_of(BinnedCurve(curve, regions)) for curve in self.curves]
+        by_curve = [points_of(BinnedCurve(curve, regions)) for curve in self.curves]
         outcomes = [outcome for listed in by_curve for outcome in listed]
         if all(outcome.failed for outcome in outcomes):
             raise InputError(" ".join(failures(by_curve)))
 
-        scan = Scan.of(backgrounds.hypotheses, 1 - self.cl, not self.expected_only)
+        scan = MassScan.of(backgrounds.hypotheses, 1 - self.cl, not self.expected_only)
         for listed in by_curve:
             scan.by_formulae(listed, workers)
         if all(outcome.failed for outcome in outcomes):
@@ -113,7 +113,7 @@ class LimitSetting:
         return hashlib.sha256(json.dumps(plain(parts), sort_keys=True).encode()).hexdigest()
 
     def _record(
-        self, backgrounds: Backgrounds, by_curve: Sequence[Sequence[Outcome]]
+        self, backgrounds: Backgrounds, by_curve: Sequence[Sequence[MassPoint]]
     ) -> dict[str, Any]:
         points = [[self._point(outcome) for outcome in listed] for listed in by_curve]
         inputs = {
@@ -163,7 +163,7 @@ class LimitSetting:
             "warnings": list(dict.fromkeys(warnings)),
         }
 
-    def _point(self, outcome: Outcome) -> dict[str, Any]:
+    def _point(self, outcome: MassPoint) -> dict[str, Any]:
         point: dict[str, Any] = {
             "mass": outcome.mass,
             "signal": outcome.curve.curve.name,

@@ -3,21 +3,21 @@
 from collections.abc import Callable, Iterator, Sequence
 from itertools import compress
 
-from bumphunt.exclusion.scan import Outcome
+from bumphunt.exclusion.scan import MassPoint
 from bumphunt.results.limits_summary import runs_of
 
 #: A share of the signal in the range that is worth a warning if it enters no fit.
 _UNUSED = 0.2
 
 
-def failures(by_curve: Sequence[Sequence[Outcome]]) -> Iterator[str]:
+def failures(by_curve: Sequence[Sequence[MassPoint]]) -> Iterator[str]:
     for outcomes in by_curve:
         for cause in dict.fromkeys(outcome.failed for outcome in outcomes if outcome.failed):
             masses = _where(by_curve, outcomes, [each.failed == cause for each in outcomes])
             yield f"There is no limit {masses}. {cause}"
 
 
-def _lost(outcome: Outcome, blinded: bool) -> bool:
+def _lost(outcome: MassPoint, blinded: bool) -> bool:
     """Whether much of the signal lies in blinded bins, or else in bins without background."""
     assert outcome.signal is not None
     curve, shape = outcome.curve, outcome.signal.nominal
@@ -25,7 +25,7 @@ def _lost(outcome: Outcome, blinded: bool) -> bool:
     return bool(shape @ cells > _UNUSED * shape.sum())
 
 
-_DOUBTS: dict[str, Callable[[Outcome], bool]] = {
+_DOUBTS: dict[str, Callable[[MassPoint], bool]] = {
     "Few events lie under the signal {}, where asymptotic limits may be up to a third too low. "
     "The default `toys` take toys there.": lambda each: each.few and not each.by_toys,
     "Much of the signal lies in blinded bins {}, and the limits come from the other bins alone. "
@@ -35,7 +35,7 @@ _DOUBTS: dict[str, Callable[[Outcome], bool]] = {
 }
 
 
-def warnings_of(by_curve: Sequence[Sequence[Outcome]]) -> Iterator[str]:
+def warnings_of(by_curve: Sequence[Sequence[MassPoint]]) -> Iterator[str]:
     yield from failures(by_curve)
     for outcomes in by_curve:
         yield from outcomes[0].curve.warnings
@@ -56,7 +56,7 @@ def warnings_of(by_curve: Sequence[Sequence[Outcome]]) -> Iterator[str]:
 
 
 def _where(
-    by_curve: Sequence[Sequence[Outcome]], outcomes: Sequence[Outcome], marks: Sequence[bool]
+    by_curve: Sequence[Sequence[MassPoint]], outcomes: Sequence[MassPoint], marks: Sequence[bool]
 ) -> str:
     masses = f"at {runs_of([outcome.mass for outcome in outcomes], marks)}"
     return f"{masses} for `{outcomes[0].curve.curve.name}`" if by_curve[1:] else masses

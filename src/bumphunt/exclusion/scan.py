@@ -31,7 +31,7 @@ _BATCH = 4000
 
 
 @dataclass(eq=False)
-class Outcome:
+class MassPoint:
     """What is known so far of one signal at one mass. Limits are in events, and NaN if absent."""
 
     curve: BinnedCurve
@@ -51,9 +51,9 @@ class Outcome:
     model: LimitModel | None = None
 
 
-def outcomes_of(curve: BinnedCurve) -> list[Outcome]:
+def points_of(curve: BinnedCurve) -> list[MassPoint]:
     """One for each mass, with its signal or with the reason why it has none."""
-    outcomes = [Outcome(curve, mass) for mass in curve.masses]
+    outcomes = [MassPoint(curve, mass) for mass in curve.masses]
     for outcome in outcomes:
         try:
             outcome.signal = curve.at(outcome.mass)
@@ -65,7 +65,7 @@ def outcomes_of(curve: BinnedCurve) -> list[Outcome]:
 
 
 @dataclass(frozen=True, eq=False)
-class Scan:
+class MassScan:
     models: Sequence[Model]
     tangents: Sequence[Tangent]
     #: The cells of all channels.
@@ -74,12 +74,12 @@ class Scan:
     observe: bool
 
     @classmethod
-    def of(cls, hypotheses: Sequence[Hypothesis], alpha: float, observe: bool) -> "Scan":
+    def of(cls, hypotheses: Sequence[Hypothesis], alpha: float, observe: bool) -> "MassScan":
         counts = np.concatenate([each.counts for each in hypotheses])
         tangents = [Tangent(each.model, each.counts) for each in hypotheses]
         return cls([each.model for each in hypotheses], tangents, counts, alpha, observe)
 
-    def by_formulae(self, outcomes: Sequence[Outcome], workers: Workers) -> None:
+    def by_formulae(self, outcomes: Sequence[MassPoint], workers: Workers) -> None:
         """Fill in these outcomes, which are of one curve."""
         usable = [outcome for outcome in outcomes if outcome.signal]
         size = max(1, _BATCH // len(self.counts))
@@ -93,7 +93,7 @@ class Scan:
                     outcome.log_p, outcome.few = log_p, bool(few)
                     outcome.failed = self._failure(outcome)
 
-    def _rows(self, batch: Sequence[Outcome]) -> tuple[Floats, list[LimitModel | None]]:
+    def _rows(self, batch: Sequence[MassPoint]) -> tuple[Floats, list[LimitModel | None]]:
         from scipy.special import log_ndtr
 
         signal = batch[0].curve.signal_model([each.signal for each in batch if each.signal])
@@ -103,7 +103,7 @@ class Scan:
         columns = found.observed, log_ndtr(-np.sqrt(found.q0)), few, found.expected
         return np.column_stack(columns), linear_models(found.data)
 
-    def _failure(self, outcome: Outcome) -> str | None:
+    def _failure(self, outcome: MassPoint) -> str | None:
         if np.isfinite(outcome.expected).all() and math.isfinite(outcome.observed) == self.observe:
             return None
         if math.isnan(outcome.log_p):
@@ -114,15 +114,15 @@ class Scan:
         )
 
     def by_toys(
-        self, outcomes: Sequence[Outcome], toys: int | None, seed: int, running: Runner
+        self, outcomes: Sequence[MassPoint], toys: int | None, seed: int, running: Runner
     ) -> None:
         """Replace these outcomes' numbers. Every mass has the same seed, for a smooth curve."""
-        tally = _Tally(running.progress, [toys or AUTO_TOYS] * len(outcomes))
+        total_progress = _TotalProgress(running.progress, [toys or AUTO_TOYS] * len(outcomes))
         for i, outcome in enumerate(outcomes):
             assert outcome.signal is not None
             signal = outcome.curve.signal_model([outcome.signal])
             models, found, factors = self._for_toys(signal)
-            runner = Runner(running.workers, partial(tally.advance, i), running.journal)
+            runner = Runner(running.workers, partial(total_progress.advance, i), running.journal)
             extend = partial(_extend, runner, f"{outcome.curve.curve.name} {outcome.mass!r}")
             outcome.by_toys = True
             try:
@@ -153,7 +153,7 @@ def _extend(runner: Runner, point: str, stage: str, job: Job, total: int) -> Flo
 
 
 @dataclass(eq=False)
-class _Tally:
+class _TotalProgress:
     """The progress of all masses, from that of the one under way."""
 
     progress: Progress | None

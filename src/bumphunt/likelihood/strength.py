@@ -30,7 +30,7 @@ class Way(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Fits:
+class BestFits:
     cases: Ints
     #: With the price. Infinite where a fit failed.
     loss: Floats
@@ -50,7 +50,7 @@ def ways_of(
 
 
 class Profile:
-    """Fits without a signal and with a free one are made at once, and held ones on demand.
+    """BestFits without a signal and with a free one are made at once, and held ones on demand.
 
     A signal that can shift may have several places to hide, or several excesses to explain. A
     `thorough` profile starts each fit on both sides, and `improve` learns from held fits.
@@ -63,7 +63,7 @@ class Profile:
         spectra: Spectra,
         which: Ints,
         thorough: bool = False,
-        truth: Fits | None = None,
+        truth: BestFits | None = None,
     ) -> None:
         """If the spectra are Asimov data, `truth` are the fits that expect them."""
         self.ways, self.signal, self.spectra, self.which = ways, signal, spectra, which
@@ -90,12 +90,12 @@ class Profile:
         start[: likelihood.background_size, usable] = likelihood.start(spectra.counts, usable)
         return start if spectra.centres is None else start + spectra.centres
 
-    def held(self, cases: Ints, events: Floats, near: Fits | None = None) -> Fits:
+    def held(self, cases: Ints, events: Floats, near: BestFits | None = None) -> BestFits:
         """With the signal held at these events. `near` are earlier fits of the same cases."""
         starts = near.points if near else [points[:, cases] for points in self.free.points]
         return self._fit(cases, starts, events, self.thorough)
 
-    def improve(self, held: Fits, margin: float = -1e-3) -> None:
+    def improve(self, held: BestFits, margin: float = -1e-3) -> None:
         """Start the free fits again from these held ones, of all cases, and keep the better.
 
         Only those are tried whose loss is less than `margin` above that of the free fit.
@@ -114,7 +114,7 @@ class Profile:
         for kept, new in pairs:
             kept[..., cases[better]] = new[..., better]
 
-    def q(self, held: Fits) -> Floats:
+    def q(self, held: BestFits) -> Floats:
         """q̃ of these fits, or NaN where one failed."""
         free, best = self.free.loss[held.cases], self.free.events[held.cases]
         return np.where(best > held.events, 0.0, 1.0) * _rise(free, held.loss)
@@ -123,7 +123,7 @@ class Profile:
         """The statistic of a discovery, or NaN where a fit failed."""
         return _rise(self.free.loss, self.null.loss) * (self.free.events > 0)
 
-    def expectation(self, fits: Fits) -> Spectra:
+    def expectation(self, fits: BestFits) -> Spectra:
         """The Asimov data of these fits: what they expect of the counts and of every centre."""
         shape = len(self.spectra.counts), len(fits.cases)
         counts, factors = np.zeros(shape), np.ones(shape)
@@ -142,7 +142,7 @@ class Profile:
 
     def _fit(
         self, cases: Ints, starts: Sequence[Floats], events: Floats | None, restart: bool
-    ) -> Fits:
+    ) -> BestFits:
         losses, found = np.full((2, len(self.ways), len(cases)), np.inf)
         failed, minima = np.zeros(len(cases), bool), []
         for i, (likelihood, price) in enumerate(self.ways):
@@ -159,7 +159,9 @@ class Profile:
             found[i] = points[k]
             minima.append(points)
         way, fit = losses.argmin(axis=0), np.arange(len(cases))
-        return Fits(cases, np.where(failed, np.inf, losses[way, fit]), way, found[way, fit], minima)
+        return BestFits(
+            cases, np.where(failed, np.inf, losses[way, fit]), way, found[way, fit], minima
+        )
 
     def _least(
         self, i: int, cases: Ints, start: Floats, held: bool, restart: bool

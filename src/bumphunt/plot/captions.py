@@ -123,9 +123,9 @@ def _write(style: Style, caption: Caption, heading: Sequence[Text], floor: float
     ticks = np.array(
         [axis.majorTicks[0].tick1line.get_markersize() for axis in (ax.yaxis, ax.xaxis)]
     )
-    box, reach = _inside(ax, heading), np.zeros(2)
+    box, extent = _inside(ax, heading), np.zeros(2)
     if box is not None and not caption.hanging:
-        reach = slack * np.array([box.x1, 1 - box.y0])
+        extent = slack * np.array([box.x1, 1 - box.y0])
     for scale in _SCALES:
         size = scale * mpl.rcParams["font.size"]
         blocks = _blocks(caption, notes, size)
@@ -133,7 +133,7 @@ def _write(style: Style, caption: Caption, heading: Sequence[Text], floor: float
         margin = (ticks + 0.7 * size) * point
         if box is not None:  # in line with the heading
             margin = np.maximum([box.x0, 1 - box.y1], (ticks + 2) * point)
-        found = place(sizes, Room(data, size * point, margin, reach, caption.hollow, floor))
+        found = place(sizes, Room(data, size * point, margin, extent, caption.hollow, floor))
         # Within the user's own limits, text that can be read matters more than a free line.
         most = 1 if caption.fixed and scale > _LEAST_IF_FIXED else _MOST_STRETCH
         if found.stretch <= most or scale == _SCALES[-1]:

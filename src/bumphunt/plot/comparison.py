@@ -72,7 +72,7 @@ def _bars(ax: Axes, bins: Bins, style: Style, pen: Pen, colours: Colours) -> Flo
     outline = 0.7 if len(z) * bins.merged > 300 else 0
     colour: dict[str, Any] = {"facecolor": rcparams.BACKGROUND, "edgecolor": rcparams.BACKGROUND}
     ax.stairs(z, pen.edges, fill=True, linewidth=outline, gid=style.panel, **colour)
-    reach = float(abs(z).max())
+    extent = float(abs(z).max())
     # A signal that stands on the background shows its size there, and is too large for this scale.
     for i, signal in enumerate(() if "signal-on-top" in style.show else bins.overlays.values()):
         if is_pull:
@@ -82,9 +82,9 @@ def _bars(ax: Axes, bins: Bins, style: Style, pen: Pen, colours: Colours) -> Flo
         curve = pen.along(expected)
         pen.line(ax, np.where(abs(curve) > 0.02, curve, np.nan), **colours.overlay(i))
         # A large signal may leave the frame, or the data's own significances would vanish.
-        reach = max(reach, min(float(np.nanmax(abs(expected), initial=0)), 4))
-    reach = max(3.4, 1.2 * reach)
-    ax.set_ylim(limited((-reach, reach), style.panel_limits))
+        extent = max(extent, min(float(np.nanmax(abs(expected), initial=0)), 4))
+    extent = max(3.4, 1.2 * extent)
+    ax.set_ylim(limited((-extent, extent), style.panel_limits))
     return np.asarray(z)
 
 

@@ -70,8 +70,8 @@ def draw_maps(
         if getattr(style, name) != getattr(Style(), name):
             message = f"`{name}` has no effect on a spectrum of two dimensions."
             warnings.warn(message, BumpHuntWarning, stacklevel=2)
-    reach = max(3.0, float(np.nanmax(abs(bins.significance), initial=0)))
-    colours = {"cmap": "RdBu_r", "norm": Normalize(-reach, reach)}
+    extent = max(3.0, float(np.nanmax(abs(bins.significance), initial=0)))
+    colours = {"cmap": "RdBu_r", "norm": Normalize(-extent, extent)}
     _, entries = draw_map(
         axes[-1], result, bins, style, bins.significance, "Significance", **colours
     )

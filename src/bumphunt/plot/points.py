@@ -27,8 +27,8 @@ def draw_points(
     dot = mpl.rcParams["font.size"] * float(np.clip(2.6 / np.sqrt(len(shown)), 0.07, 0.36))
     options: dict[str, Any] = {"capsize": mpl.rcParams["errorbar.capsize"] * (len(shown) < 150)}
     if "bin-widths" in style.show:
-        reach = np.array([pen.centres - pen.edges[:-1], pen.edges[1:] - pen.centres])
-        options = {"xerr": reach[:, shown], "capsize": 0}
+        extent = np.array([pen.centres - pen.edges[:-1], pen.edges[1:] - pen.centres])
+        options = {"xerr": extent[:, shown], "capsize": 0}
     drawn = ax.errorbar(
         pen.centres[shown],
         points[1, shown],

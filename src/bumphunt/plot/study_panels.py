@@ -130,11 +130,11 @@ def location(axes: Sequence[Axes], study: Location, style: Style) -> list[Captio
     ]
 
 
-def _strip(upper: Axes, lower: Axes, label: str, reach: float) -> None:
+def _strip(upper: Axes, lower: Axes, label: str, extent: float) -> None:
     upper.set_xlabel("")
     upper.tick_params(labelbottom=False)
     lower.axhline(0, color=rcparams.DATA, linewidth=0.8)
-    lower.set_ylim(-reach, reach)
+    lower.set_ylim(-extent, extent)
     _dress(lower, None, label)
     lower.set_ylabel(label, loc="center")
 
@@ -191,8 +191,8 @@ def spurious(axes: Sequence[Axes], study: Spurious, style: Style) -> list[Captio
     upper.plot(upper.get_xlim(), [0, 0], color=rcparams.DATA, linewidth=0.8)
     _dress(upper, None, "Spurious signal events")
     lower.set_xlabel(quantity.label(f"Signal position in {quantity.name}"))
-    reach = 1.2 * np.nanmax([0.1, *(abs(ratio) + np.nan_to_num(own / error))])
-    _strip(upper, lower, "Yield / error", reach)
+    extent = 1.2 * np.nanmax([0.1, *(abs(ratio) + np.nan_to_num(own / error))])
+    _strip(upper, lower, "Yield / error", extent)
     label = "Yield" + " ± the histogram's error" * bool(np.isfinite(own).any())
     entries = [(dots, label), (band, "Statistical error of the data")]
     return [Caption(upper, [_signal(study), _background(study)], entries)]

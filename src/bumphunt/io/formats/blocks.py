@@ -48,7 +48,7 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class CutText:
     """All the blocks of a file, and how it writes numbers."""
 
     blocks: list[Block]
@@ -56,7 +56,7 @@ class Sheet:
     warnings: tuple[str, ...]
 
 
-def cut(path: str, text: str, *, labelled: bool = False) -> Sheet:
+def cut(path: str, text: str, *, labelled: bool = False) -> CutText:
     """Return the blocks of `text`. A line that may be data is never dropped in silence.
 
     Rows start with a number, unless they may be `labelled`.
@@ -86,7 +86,7 @@ def cut(path: str, text: str, *, labelled: bool = False) -> Sheet:
         )
     if doubt and delimiter == "\t":
         warnings.append(f"`{path}` has {doubt}. Its point is taken to mark decimals.")
-    return Sheet(blocks, decimal, tuple(warnings))
+    return CutText(blocks, decimal, tuple(warnings))
 
 
 def _cells(text: str, delimiter: str) -> list[str]:
