@@ -106,6 +106,7 @@ def test_with_a_resolution_fine_bins_are_searched_as_coarse_ones_are():
         (lambda: BumpHunter(resolution="3%", widths=(2, 4)), "but not both"),
         (lambda: BumpHunter(resolution=-1), "resolution"),
         (lambda: search(PEAKED, test=BumpHunter(resolution=50)), "only 1.2σ wide"),
+        (lambda: search(PEAKED, test=BumpHunter(resolution=0.005)), "is 200σ wide"),
         (lambda: search((PEAKED[0], EDGES - 130), test=BumpHunter(resolution="3%")), "above 0"),
     ],
 )

@@ -107,13 +107,13 @@ class _Axis:
         """It is logarithmic unless that would crowd the events at the high end."""
         last = np.flatnonzero((counts > 0) | ~live)[-1]
         low, high = edges[0], edges[max(last + 1, min(len(live), _LEAST_BINS))]
-        median = np.interp(0.5, np.cumsum([0, *counts]) / counts.sum(), edges)
+        median = np.interp([0.5], np.cumsum([0, *counts]) / counts.sum(), edges)
         linear = cls(low, high, None)
         if low > 0 and np.log(edges[1] / low) < 0.1 * np.log(high / low):
             logarithmic = cls(low, high, 0.0)
             return logarithmic if logarithmic(median) + linear(median) < 1 else linear
         # From near 0 or below, ln m will not do. A long tail still needs its like.
-        return cls(low, high, low - 2 * (median - low)) if linear(median) < 0.25 else linear
+        return cls(low, high, low - 2 * (median[0] - low)) if linear(median) < 0.25 else linear
 
     def linear(self, x: Floats) -> Floats:
         return (x - self.low) / (self.high - self.low)
@@ -245,10 +245,10 @@ class Smooth(Choice):
             processes[length] = frame.average(np.vstack([main, _RIPPLE * ripple]))
 
         # A sparse tail has no endpoint to follow, and such terms would absorb a signal there.
-        distances, margins = [u], [np.sum(places[:-1] < _MARGIN), 0]
+        distances, margins = [u], [int(np.sum(places[:-1] < _MARGIN)), 0]
         if counts[places[1:] > 0.97].sum() > 50:
             distances.append(np.maximum(1 - u, 0))
-            margins[1] = np.sum(places[1:] > 1 - _MARGIN)
+            margins[1] = int(np.sum(places[1:] > 1 - _MARGIN))
         ends = frame.average(np.vstack([np.exp(-each / _DECAYS[:, None]) for each in distances]))
 
         functions: list[RidgeModel] = []
@@ -263,7 +263,7 @@ class Smooth(Choice):
                     below = _freedom(function)
         prices = [0.0] * len(functions)
         least = min(3, len(live) // 8)  # a bin or two cannot vouch for the shape of an end
-        low, high = (max(int(margin), least) if margin else 0 for margin in margins)
+        low, high = (max(margin, least) if margin else 0 for margin in margins)
         super().__init__(NAME, functions, prices, doubt=_DOUBT, margins=(low, high))
         self.size = len(trend)  # the fewest degrees of freedom that a fit takes
         self.reach = _reach(places, max(_LENGTH, shortest))

@@ -154,7 +154,7 @@ def window_on_rise(edges: Floats, mean: Floats, findings: Sequence[Finding]) -> 
     return [
         "The window lies on the rise or the summit of the spectrum, where no smooth background "
         "can tell a sharp turn-on or threshold from a peak. If that is what it is, start the "
-        f"`range` well above {edges[max(high, density.argmax())]:.10g}."
+        f"`range` well above {edges[max(high, int(density.argmax()))]:.10g}."
     ]
 
 

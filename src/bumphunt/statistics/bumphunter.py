@@ -21,6 +21,8 @@ from bumphunt.statistics.window_table import finding_of
 from bumphunt.statistics.windows import SINGLE, Intervals, Windows, count_sliding
 
 MOST_WINDOWS = 20_000_000
+#: A resolution that is finer than this in every bin must be a slip of units.
+_MOST_SIGMAS_IN_A_BIN = 100
 
 SIGNS = {"excess": 1, "deficit": -1, "both": 0}
 _DEFAULTS = {"widths": (1, None), "step": 1, "sidebands": False}
@@ -141,6 +143,12 @@ class BumpHunter(Test):
         limited, y = reach is not None and widths[1] is None, SINGLE
         if self.resolution is not None:
             sigmas = Resolution.of(self.resolution).sigmas(region.one_axis("`resolution`"))
+            if (narrowest := np.diff(sigmas).min()) > _MOST_SIGMAS_IN_A_BIN:
+                raise InputError(
+                    f"With a `resolution` of {self.resolution}, the narrowest bin is "
+                    f"{narrowest:,.0f}σ wide. A plain number is in the axis's units; for a share "
+                    "of the position, give a percentage such as 3%."
+                )
             x = Intervals.resolved(sigmas, region.blind)
         elif reach is not None and limited and self.step == 1:
             x = Intervals.graded(reach, _within(widths, len(reach))[0])

@@ -88,7 +88,7 @@ class WindowFits:
             choice.stepwise,
             np.array(choice.factors, dtype=float),
             choice.doubt,
-            1.0 * ((x.low >= choice.margins[0]) & (x.high <= cells - choice.margins[1])),
+            ((x.low >= choice.margins[0]) & (x.high <= cells - choice.margins[1])).astype(float),
             np.empty(0) if leverages is None else leverages,
         )
         self.cost = 1 + sum(len(x) * (8 + len(r)) + cells * len(r) ** 2 for r in ridges) / 15_000
@@ -120,7 +120,7 @@ class WindowFits:
             known = few[few[:, WINDOW, 0] >= 0, :, 0]
         peaked = fits.costs[0] > fits.costs.min(axis=0) + _PEAKED
         for column in np.flatnonzero(peaked) if self.choice.doubt else ():
-            wide = self._around_peak(fits, column)
+            wide = self._around_peak(fits, int(column))
             if wide[:, T].max(initial=0) > max(best[T, column], _PLAIN):
                 best[:, column], known = wide[wide[:, T].argmax()], np.vstack([known, wide])
         if table is not None and len(known):
