@@ -4,7 +4,7 @@ import glob
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from bumphunt.background.given import Given
@@ -12,6 +12,7 @@ from bumphunt.cli.options import Settings
 from bumphunt.cli.terminal import Terminal
 from bumphunt.cli.values import Place
 from bumphunt.errors import InputError
+from bumphunt.inference.channel import Channel
 from bumphunt.io import axes, sources
 from bumphunt.io.files import keeping_copies
 from bumphunt.io.formats import event_columns, format_of, root_objects
@@ -104,7 +105,10 @@ class Inputs:
         return read_signal(str(spelt), histogram)
 
     def filled(self, item: Any, workers: Workers) -> Any:
-        """Fill an `Ntuple`, or those in a `Given`. Anything else is returned as it is."""
+        """Fill an `Ntuple`, or those in a `Channel` or a `Given`. Anything else is left alone."""
+        if isinstance(item, Channel):
+            data, background = (self.filled(part, workers) for part in (item.data, item.background))
+            return replace(item, data=data, background=background)
         if isinstance(item, Given):
             return item._with(lambda part, _: self.filled(part, workers))
         if not isinstance(item, Ntuple):

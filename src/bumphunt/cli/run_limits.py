@@ -1,7 +1,6 @@
 """Limits from their settings, whether those came from options or from an analysis file."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from bumphunt.api.limits import limits
@@ -48,14 +47,7 @@ def run_limits(
         )
 
         with workers_of(settings, terminal) as workers:
-            filled = [
-                replace(
-                    channel,
-                    data=inputs.filled(channel.data, workers),
-                    background=inputs.filled(channel.background, workers),
-                )
-                for channel in waiting
-            ]
+            filled = [inputs.filled(channel, workers) for channel in waiting]
             terminal.kept = kept_on_interruption(settings)
             with terminal.compiling(), terminal.progress("toys") as progress:
                 result = limits(filled, **options, workers=workers, progress=progress)

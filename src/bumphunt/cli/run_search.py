@@ -1,7 +1,6 @@
 """One search from its settings, whether those came from options or from an analysis file."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from bumphunt.api.search import search
 from bumphunt.cli.channels import channels_of, one_for_each_data, shapes_of
@@ -45,14 +44,7 @@ def run_search(settings: Settings, terminal: Terminal, channels: Sequence[Settin
         check_outputs(settings, files_read(settings, *layers), "checkpoint", "output", "plots")
 
         with workers_of(settings, terminal) as workers:
-            filled = [
-                replace(
-                    channel,
-                    data=inputs.filled(channel.data, workers),
-                    background=inputs.filled(channel.background, workers),
-                )
-                for channel in waiting
-            ]
+            filled = [inputs.filled(channel, workers) for channel in waiting]
             figures.check(filled)
             terminal.kept = kept_on_interruption(settings)
             may_need = (toys.budget or _SLOW_BUDGET) if isinstance(toys, Auto) else 0

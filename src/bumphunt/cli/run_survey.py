@@ -52,9 +52,7 @@ def run_survey(settings: Settings, terminal: Terminal, channels: Sequence[Settin
         with workers_of(settings, terminal) as workers:
             filled = [
                 replace(
-                    channel,
-                    data=later.filled(channel.data, workers),
-                    background=later.filled(channel.background, workers),
+                    later.filled(channel, workers),
                     name=channel.name if named or "name" in layer else None,
                     signal=signal,
                 )
