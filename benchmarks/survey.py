@@ -63,7 +63,7 @@ def speed(path):
         each = seconds(bumphunt.survey, f"{path}:*/m*", background) / 1000
         report(f"{name}: a default search", 1e3 * alone, "ms")
         report(f"{name}: a spectrum among 1,000", 1e3 * each, "ms")
-        report(f"{name}: their ratio", each / alone, "", None if "given" in name else 0.05)
+        report(f"{name}: their ratio", each / alone, "", 0.05)
 
 
 def peak_and_table(path):

@@ -42,7 +42,7 @@ def many_shapes(count, seed):
 
 
 def with_signal(seed):
-    """A peak of about 7σ local, on 20,000 events."""
+    """A peak of about 10σ local, on 20,000 events."""
     edges = np.linspace(300, 1800, 51)
     mean = 2e4 * -np.diff(np.exp(-(edges - 300) / 300))
     mean += 330 * np.diff(special.ndtr((edges - 900) / 25))

@@ -282,7 +282,8 @@ def _doubts(ranked: Sequence[Row], failed: Sequence[Row], overlapping: bool) -> 
             f"{len(failed):,} of the {looks + len(failed):,} spectra could not be searched. Only "
             "the others count as looks. The table says why."
         )
-    if poor := sum(row["poor_fit"] for row in ranked):
+    poor = sum(row["poor_fit"] for row in ranked)
+    if poor and bdtrc(poor - 1, looks, POOR) < 0.05:
         warnings.append(
             f"The fit is poor in {poor:,} of the {looks:,} spectra, where chance alone gives about "
             f"{POOR * looks:.2g}. Their p-values may measure the fit's failure. See the table."
