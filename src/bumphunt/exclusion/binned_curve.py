@@ -290,7 +290,7 @@ def _check_variation(side: Signal, nominal: Signal) -> list[str]:
 
 
 def _check_width(signal: Signal, region: Region) -> list[str]:
-    """A width of 0.05 or 5 on an axis in GeV, where 5% was meant, gives limits that are too strong."""
+    """A width of 0.05 or 5 GeV, where 5% was meant, gives limits that are too strong."""
     name = signals.width_name(signal)
     if name is None or signal._relative or name not in signal.parameters:
         return []

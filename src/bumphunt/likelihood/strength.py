@@ -50,7 +50,7 @@ def ways_of(
 
 
 class Profile:
-    """BestFits without a signal and with a free one are made at once, and held ones on demand.
+    """Fits without a signal and with a free one are made at once, and held ones on demand.
 
     A signal that can shift may have several places to hide, or several excesses to explain. A
     `thorough` profile starts each fit on both sides, and `improve` learns from held fits.
