@@ -140,8 +140,11 @@ def peers():
     for name, toys, fit, least in (
         ("dijet4 refitted, omit each", 200_000, dijet4(omit="each"), 150),
         ("smooth", 20_000, Fit("smooth"), 15),
+        ("template scanned in mass, dijet4", 30_000, dijet4(), 60),
     ):
-        refitted = ours(toys, fit)
+        refitted = ours(
+            toys, fit, test=Template("gaussian:sigma=3%") if "template" in name else ATLAS
+        )
         report(f"bumphunt, {name}", refitted, "µs")
         report("  faster than the loop", loop / refitted, "times", least=least)
     data, background = plane()
@@ -169,7 +172,6 @@ def features():
         "one's own statistic": (50_000, BACKGROUND, chi2),
         "one's own statistic, vectorized": (300_000, BACKGROUND, Statistic(chi2, vectorized=True)),
         "template at one mass, dijet4": (100_000, dijet4(), Template("gaussian:mean=3,sigma=3%")),
-        "template scanned in mass, dijet4": (3000, dijet4(), Template("gaussian:sigma=3%")),
         "normalised": (300_000, Given(BACKGROUND, normalize=True), ATLAS),
         "normalised outside the window": (100_000, Given(BACKGROUND, normalize="outside"), ATLAS),
         "with a normalisation error": (100_000, Given(BACKGROUND, norm_error=0.02), ATLAS),

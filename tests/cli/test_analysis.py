@@ -139,7 +139,10 @@ def test_a_file_is_read_however_it_was_saved(shell, encoding):
         (f"{GIVEN}{CHANNEL}", "`data` at the top has no effect"),
         (f"{CHANNEL}toys = 0", "Move it above the first [[channels]]"),
         (f"{CHANNEL}{CHANNEL}fitt = 'dijet4'", "channel 2: There is no key `fitt`"),
-        (f"{CHANNEL}fit = 'exponential'\n{CHANNEL}", "In channel 2: Give `background` or `fit`"),
+        (
+            f"{CHANNEL}{CHANNEL}fit = 'ua2'\nbackground = 's.csv'",
+            "In channel 2: Give `background` or",
+        ),
         (f"{CHANNEL}fit = 'exponential'\nscale = 2", "`scale` has no effect"),
         (f'{FIT}fit = \'open("x", "w")\'', "open"),
     ],

@@ -12,6 +12,7 @@ from bumphunt.inference.channel import Channel
 from bumphunt.spectrum.alignment import onto
 from bumphunt.spectrum.histogram import Spectrum, as_spectrum
 from bumphunt.spectrum.origin import origin_of
+from bumphunt.spectrum.region import Limits
 from bumphunt.toys.slices import Slices
 
 #: Each slice costs a draw in every toy.
@@ -26,6 +27,8 @@ def shared_events(channels: Sequence[Channel]) -> str | None:
     origins = [origin_of(channel.data) for channel in channels]
     for i, j in itertools.combinations(range(len(channels)), 2):
         names, a, b = f"{channels[i].name} and {channels[j].name}", origins[i], origins[j]
+        if _apart(channels[i].range, channels[j].range):
+            continue
         values, both = np.nan_to_num(spectra[i].values), 1 << a.bit | 1 << b.bit
         if (
             np.array_equal(values, np.nan_to_num(spectra[j].values))
@@ -37,6 +40,13 @@ def shared_events(channels: Sequence[Channel]) -> str | None:
         if in_one_slice or a.sample & b.sample:
             return f"{names} select some of the same events"
     return None
+
+
+def _apart(one: Limits, other: Limits) -> bool:
+    lows, highs = (
+        [end for end in ends if end is not None] for ends in zip(one, other, strict=True)
+    )
+    return bool(lows and highs) and max(lows) >= min(highs)
 
 
 def independence_warnings(channels: Sequence[Channel], rule: str) -> list[str]:
