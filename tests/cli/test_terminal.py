@@ -93,7 +93,7 @@ def test_the_worst_case_is_the_budget_that_slow_toys_get(shell, monkeypatch):
     """A clock that runs fast, and a small first round, make any toys look slow."""
     ticks = iter(range(0, 10**9, 100))
     monkeypatch.setattr(terminal, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
-    monkeypatch.setattr("bumphunt.toys.auto._FIRST_TIME", 1)
+    monkeypatch.setattr("bumphunt.toys.auto.Auto._first_time", 1)
     line = f"{GIVEN} --range 3520: --precision 0.5"
     slowest = bumphunt.Auto()._budget(SimpleNamespace(cost=1e6))
     assert f"of {slowest:,} toys done" in shell(line).stderr

@@ -1,5 +1,6 @@
 """The sliding-window fit: each bin's background comes from a fit to its neighbourhood."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -50,7 +51,7 @@ class Sliding(Model):
             (edges[s.start] for s in self.spans if np.count_nonzero(counts[s]) < needed), None
         )
 
-    @property
+    @cached_property
     def speedup(self) -> float:
         return min(function.speedup for function in self.functions)
 

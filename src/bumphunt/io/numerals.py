@@ -11,7 +11,7 @@ _PLAIN = re.compile(rf"[-+]?{_UNSIGNED}", re.IGNORECASE | re.ASCII)
 _SPACES = " '’\u00a0\u2009\u202f"
 _GROUPED = {
     ".": re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[,{_SPACES}]\d{{3}})+(?:\.\d*)?", re.ASCII),
-    ",": re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[.{_SPACES}]\d{{3}})+(?:,\d*)?", re.ASCII),
+    ",": re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[.{_SPACES}]\d{{3}})+(?:,\d+)?", re.ASCII),
 }
 _MISSING = {"", "-", "--", "–", "—", "n/a", "#n/a", "na", "null", "none", "~", "blinded"}
 _DASH = re.compile(r"(?<=[\d.f]) *(?:-|–|—|to) *", re.IGNORECASE)

@@ -64,6 +64,11 @@ def test_every_form_gives_the_same_spectrum(saved, form):
     assert read(saved(ONE_SPECTRUM[form]), bins="1,1.5,2,2.5") == spectrum
 
 
+def test_a_comma_after_three_decimals_parts_two_cells(tmp_path):
+    (tmp_path / "t.txt").write_text("-1.375, -1.125, 0.0\n-1.125, 0.0, 2.0")
+    assert read(tmp_path / "t.txt").axes[0].edges.tolist() == [-1.375, -1.125, 0]
+
+
 @given(
     edges=st.lists(st.integers(-(10**6), 10**6), min_size=3, max_size=12, unique=True).map(sorted),
     delimiter=st.sampled_from([",", ";", "\t", " ", ", ", " | "]),
