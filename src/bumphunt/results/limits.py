@@ -1,7 +1,5 @@
 """Upper limits. As for a search, the JSON record is the one truth, and the rest a view of it."""
 
-import copy
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
@@ -9,6 +7,7 @@ from typing import Any
 
 from bumphunt.arrays import Floats
 from bumphunt.results.limits_summary import as_text
+from bumphunt.results.record import Recorded
 from bumphunt.results.reports import LocalP
 from bumphunt.results.result import Picture
 
@@ -57,18 +56,13 @@ class Exclusion:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Limits:
+class Limits(Recorded):
     """What `limits` returns and `load` reads. Printing it gives a table."""
 
-    _record: Mapping[str, Any]
     #: The model at each mass, which has too many numbers for the record.
     _arrays: Mapping[str, Floats] = field(default_factory=dict)
     #: The PNGs of loaded limits, which go along when they are written again.
     _figures: Mapping[str, bytes] = field(default_factory=dict, kw_only=True)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Everything that ``--json`` prints, as strict JSON types."""
-        return copy.deepcopy(dict(self._record))
 
     def write(
         self, path: str | PathLike[str], *, figures: Mapping[str, Picture] | None = None
@@ -92,19 +86,8 @@ class Limits:
         """One for each signal and theory."""
         return tuple(Exclusion(**_frozen(each)) for each in self._record["excluded"])
 
-    @property
-    def seed(self) -> int:
-        return int(self._record["seed"])
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(self._record["warnings"])
-
     def __repr__(self) -> str:
-        return "\n".join([as_text(self._record), *(f"warning: {text}" for text in self.warnings)])
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
+        return self._with_warnings(as_text(self._record))
 
 
 def _point(record: Mapping[str, Any]) -> LimitPoint:

@@ -15,6 +15,7 @@ from bumphunt.background.selection import Candidate
 from bumphunt.errors import InputError, whole_number
 from bumphunt.likelihood.parameters import Parameter
 from bumphunt.likelihood.uncertain import Uncertainty
+from bumphunt.results.record import Recorded
 from bumphunt.results.reports import (
     Absorption,
     Bump,
@@ -67,7 +68,7 @@ class Details:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Recorded):
     """What `search` returns and `load` reads. Printing it gives a summary.
 
     A hypertest has `members` and several spectra have `channels`, each a `Result`. The window, the
@@ -82,7 +83,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything that ``--json`` prints, as strict JSON types."""
-        record = copy.deepcopy(dict(self._record))
+        record = super().to_dict()
         for key, parts in ("members", self.members), ("channels", self.channels):
             if parts:
                 record[key] = [part.to_dict() for part in parts]
@@ -226,14 +227,6 @@ class Result:
     def y_range(self) -> tuple[float, float] | None:
         """None in one dimension."""
         return _pair(self._record.get("y_range"))
-
-    @property
-    def seed(self) -> int:
-        return int(self._record["seed"])
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(self._record["warnings"])
 
     @property
     def bins(self) -> BinTable:

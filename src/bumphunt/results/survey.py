@@ -1,13 +1,12 @@
 """A survey of many spectra. As for a search, the JSON record is the one truth."""
 
-import copy
-import html
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
 from bumphunt.errors import InputError, nearest
+from bumphunt.results.record import Recorded
 from bumphunt.results.reports import FitReport, LocalP, Window
 from bumphunt.results.result import Details, Picture, Result, _view
 from bumphunt.results.survey_summary import as_text
@@ -36,7 +35,7 @@ class SurveyRow:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Survey:
+class Survey(Recorded):
     """What `survey` returns and `load` reads. Printing it gives the top of the table."""
 
     #: The JSON, but for `best`.
@@ -50,7 +49,7 @@ class Survey:
 
     def to_dict(self) -> dict[str, Any]:
         """Everything that ``--json`` prints, as strict JSON types."""
-        return copy.deepcopy(dict(self._record)) | {"best": [r.to_dict() for r in self.best]}
+        return super().to_dict() | {"best": [r.to_dict() for r in self.best]}
 
     def write(
         self, path: str | PathLike[str], *, figures: Mapping[str, Picture] | None = None
@@ -99,19 +98,8 @@ class Survey:
         """Whether the toys behind `global_` share events between the spectra."""
         return bool(self._record["overlapping"])
 
-    @property
-    def seed(self) -> int:
-        return int(self._record["seed"])
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(self._record["warnings"])
-
     def __repr__(self) -> str:
-        return "\n".join([as_text(self._record), *(f"warning: {text}" for text in self.warnings)])
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
+        return self._with_warnings(as_text(self._record))
 
 
 def _row(row: Mapping[str, Any]) -> SurveyRow:
