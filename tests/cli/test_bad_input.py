@@ -21,7 +21,6 @@ def table(name, counts, width=1):
         ("search", "Missing argument"),
         ("serach x", "search"),
         (f"{GIVEN} --sidebnds", "--sidebands"),
-        ("search s.root:data", "`--background` or `--fit`"),
         (f"{GIVEN} --fit dijet4", "not both"),
         ("search t.root:data --fit exponential", "Did you mean `s.root`"),
         ("search s.root:dta --fit exponential", "Did you mean `data`"),

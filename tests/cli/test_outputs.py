@@ -49,6 +49,7 @@ def test_plot_draws_what_search_drew(shell):
     assert first == again != plain
 
 
+@pytest.mark.integration
 def test_options_and_an_analysis_file_give_the_style_of_python(shell):
     shell(
         f"{GIVEN} --toys 0 --test chi2 -o r.root --plots first --energy 7,8 --lumi 5,20 --text a "

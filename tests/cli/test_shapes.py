@@ -48,6 +48,7 @@ def test_ntuples_at_several_masses_are_filled_as_the_data_are(shapes):
     assert shapes.json(line)["signal"]["shape"] == "interpolated"
 
 
+@pytest.mark.integration
 def test_an_analysis_file_takes_ranges_and_patterns(shapes):
     Path("sub/a.toml").write_text(
         'data = "../s.root:data"\nbackground = "../s.root:background"\ntoys = 0\n'

@@ -9,6 +9,8 @@ from twins import BANFF, BANFF_EDGES, DIJET, DIJET_EDGES, draw, gaussian, search
 import bumphunt
 from bumphunt import Auto, BumpHunter, BumpHuntError, Fit, Given, Template
 
+pytestmark = pytest.mark.integration
+
 
 @st.composite
 def spectra(choose):

@@ -55,6 +55,7 @@ def test_a_contour_of_n_sigma_is_where_the_profiled_deviance_has_risen_by_n_squa
 
 
 @pytest.mark.parametrize("trials", [150, pytest.param(2000, marks=pytest.mark.slow)])
+@pytest.mark.integration
 def test_minos_intervals_cover_the_true_position_and_yield_68_percent_of_the_time(trials):
     """To 3σ each, so it fails by chance once in 200."""
     covered = np.zeros(2)

@@ -11,6 +11,8 @@ import bumphunt
 from bumphunt import plot
 from bumphunt.plot import Style
 
+pytestmark = pytest.mark.integration
+
 STYLES = {
     "neutral": Style(),
     "ATLAS": Style("ATLAS", "Internal", (4.8, 5.9), (7, 8), text="|y*| < 0.6"),

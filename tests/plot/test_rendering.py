@@ -4,6 +4,8 @@ import bumphunt
 from bumphunt.plot import Style
 from bumphunt.plot.rendering import is_figure_name, render
 
+pytestmark = pytest.mark.integration
+
 SCAN = ["spectrum", "statistic", "windows"]
 MEMBERS = [*(f"member1_{name}" for name in SCAN), "member2_spectrum", "member2_statistic"]
 CHANNELS = [f"channel{i}_{name}" for i in (1, 2) for name in SCAN]

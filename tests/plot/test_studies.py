@@ -8,6 +8,8 @@ import bumphunt
 from bumphunt import BumpHunter, InputError, plot
 from bumphunt.plot.studies import render
 
+pytestmark = pytest.mark.integration
+
 BANFF = {"test": BumpHunter(preset="banff"), "seed": 1, "workers": 1}
 PANELS = {"power": 1, "locate": 3, "inject": 2, "spurious": 2, "banff": 4}
 

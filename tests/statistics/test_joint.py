@@ -131,6 +131,7 @@ def test_toys_draw_one_pull_for_a_shared_uncertainty():
     assert abs(correlation("lumi", "other")) < 0.6
 
 
+@pytest.mark.integration
 def test_a_result_is_written_read_and_drawn(tmp_path):
     shape = "gaussian:sigma=0.02..0.05"
     result = joint(backgrounds=Fit("exponential"), test=Template(shape), signal=shape, toys=200)

@@ -87,6 +87,7 @@ def test_failed_datasets_are_marked_and_do_not_stop_the_others(tmp_path):
     assert f"# dataset 4 is {tmp_path / 'good.txt'}" in study.log()
 
 
+@pytest.mark.integration
 def test_a_signal_fit_without_intervals_only_warns():
     spike = np.append(dataset(4), np.full(8, 0.999))
     with pytest.warns(BumpHuntWarning, match="Dataset 0: The signal fit failed"):

@@ -8,6 +8,8 @@ from studies.problem import BACKGROUND, EDGES, LARGE, binomial_error, gaussian, 
 import bumphunt
 from bumphunt import BumpHunter, BumpHuntWarning, InputError
 
+pytestmark = pytest.mark.integration
+
 BANFF = BumpHunter(preset="banff")
 
 

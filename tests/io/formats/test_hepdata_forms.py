@@ -19,7 +19,10 @@ from bumphunt.errors import InputError
 from bumphunt.io.reading import contents, read, read_with_gaps
 
 CONVERTER = find_spec("hepdata_converter")
-pytestmark = pytest.mark.skipif(CONVERTER is None, reason="it is in the dependency group `test`")
+pytestmark = [
+    pytest.mark.integration,
+    pytest.mark.skipif(CONVERTER is None, reason="it is in the dependency group `test`"),
+]
 
 # The converter imports ROOT and YODA even to write CSV, and YODA has no wheel. Its schemas come
 # with it, and the hook makes sure that it asks no server for them.
