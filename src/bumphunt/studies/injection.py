@@ -150,10 +150,10 @@ def measure_injection(
         "The yields and pulls leave them out, which biases them.",
         reason or _NO_INTERVAL,
     )
-    if trials.truth.uncertainty:
+    if trials.truth.uncertainty and trials.truth.settings["fit"]:
         warnings.append(
-            "The signal fit knows nothing of the background's uncertainty, which moves the truth: "
-            "the pulls are wider than 1 where that matters."
+            "The fitted function knows nothing of the background's uncertainty, which moves the "
+            "truth: the pulls are wider than 1 where that matters."
         )
     return Injection(
         points=tuple(points),
