@@ -5,6 +5,8 @@ import uproot
 
 import bumphunt
 
+pytestmark = pytest.mark.integration
+
 LIMITS = "limits s.root:data --background s.root:background --toys 0 --signal gaussian:sigma=1%"
 
 
@@ -12,7 +14,6 @@ def names(folder):
     return {path.name for path in Path(folder).iterdir()}
 
 
-@pytest.mark.integration
 def test_limits_are_written_drawn_again_and_exported(shell):
     two = f"{LIMITS} --signal gaussian:sigma=15% --masses 2000,3000 --blind 2700:3300"
     record = shell.json(f"{two} --expected-only -o l.root --plots p --experiment CMS --lumi 3")

@@ -9,6 +9,8 @@ import uproot
 import bumphunt
 from bumphunt.plot.canvas import encode
 
+pytestmark = pytest.mark.integration
+
 GIVEN = "search s.root:data --background s.root:background --seed 1"
 ENDLESS = f"{GIVEN} --toys 1e8"
 
@@ -21,7 +23,6 @@ def test_the_result_file_holds_what_json_prints(shell):
     assert shell.json(f"{GIVEN} --toys 100 -o r.root") == bumphunt.load("r.root").to_dict()
 
 
-@pytest.mark.integration
 def test_figures_are_drawn_stored_and_cleared_when_stale(shell):
     Path("plots").mkdir()
     for name in "statistic.pdf", "channel2_spectrum.png", "mine.pdf":
@@ -37,7 +38,6 @@ def test_figures_are_drawn_stored_and_cleared_when_stale(shell):
         assert set(file["figures"].keys(cycle=False)) == {"spectrum", "contours"}
 
 
-@pytest.mark.integration
 def test_plot_draws_what_search_drew(shell):
     style = "--experiment ATLAS --lumi 37 --energy 13 --per-unit --linear-x --unit GeV --x-label m"
     shell(f"{GIVEN} --toys 0 --test chi2 -o r.root --plots first {style}")
@@ -49,7 +49,6 @@ def test_plot_draws_what_search_drew(shell):
     assert first == again != plain
 
 
-@pytest.mark.integration
 def test_options_and_an_analysis_file_give_the_style_of_python(shell):
     shell(
         f"{GIVEN} --toys 0 --test chi2 -o r.root --plots first --energy 7,8 --lumi 5,20 --text a "

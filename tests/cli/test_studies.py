@@ -5,6 +5,8 @@ import pytest
 
 import bumphunt
 
+pytestmark = pytest.mark.integration
+
 TRUTH = "--background s.root:background --workers 1"
 SHAPE = "gaussian:mean=3000,sigma=3%"
 DIJET = "--fit dijet4 --sqrt-s 13000"

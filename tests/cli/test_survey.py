@@ -8,6 +8,8 @@ import uproot
 
 import bumphunt
 
+pytestmark = pytest.mark.integration
+
 STORED = Path(__file__).resolve().parents[1] / "stored" / "survey_1"
 EDGES = np.linspace(100, 600, 21)
 MEAN = 3000 * -np.diff(np.exp(-EDGES / 200))
@@ -113,7 +115,6 @@ def test_the_file_holds_the_table_and_the_best_results(shell):
     assert "one spectrum's search" in shell.refusal("export survey.root --format hepdata -o out")
 
 
-@pytest.mark.integration
 @pytest.mark.usefixtures("totals")
 def test_the_best_get_figures_and_those_of_an_earlier_survey_go(shell):
     Path("plots").mkdir()

@@ -7,6 +7,8 @@ from bumphunt import InputError, plot
 from bumphunt.plot.canvas import MOST_OPEN, new_figure
 from bumphunt.plot.rendering import render
 
+pytestmark = pytest.mark.integration
+
 
 @pytest.fixture
 def display():

@@ -11,6 +11,8 @@ from bumphunt.plot import Style
 from bumphunt.plot.bins import expected_significance, poisson_interval
 from bumphunt.plot.scans import MOST_STROKES, strokes
 
+pytestmark = pytest.mark.integration
+
 
 def test_error_bars_are_garwoods():
     low, high = poisson_interval(np.array([0.0, 1, 10]))

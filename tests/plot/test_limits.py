@@ -7,6 +7,8 @@ from stored.specimens import spectrum
 import bumphunt
 from bumphunt import BumpHuntWarning, Fit, InputError, plot
 
+pytestmark = pytest.mark.integration
+
 
 def test_the_figure_draws_the_cross_sections_and_the_theory(drawn, words):
     limits = limits_specimen("cross_sections")

@@ -12,6 +12,8 @@ from bumphunt import BumpHuntWarning, plot
 from bumphunt.plot import Style
 from bumphunt.plot.curves import Pen
 
+pytestmark = pytest.mark.integration
+
 STORED = Path(__file__).parents[1] / "stored"
 
 

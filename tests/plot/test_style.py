@@ -11,6 +11,8 @@ from matplotlib import font_manager
 from bumphunt import InputError, plot
 from bumphunt.plot import Style
 
+pytestmark = pytest.mark.integration
+
 
 def test_a_style_is_a_frozen_value_with_the_experiments_own_spelling():
     style = Style("lhcb", lumi=9)

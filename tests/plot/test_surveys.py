@@ -4,6 +4,8 @@ import pytest
 import bumphunt
 from bumphunt.plot.surveys import expected_band
 
+pytestmark = pytest.mark.integration
+
 
 def test_the_figure_counts_the_spectra_below_each_p():
     edges, mean = np.arange(11), np.full(10, 50.0)

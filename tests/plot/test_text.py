@@ -10,6 +10,8 @@ from bumphunt.plot.captions import wrapped
 from bumphunt.plot.text import number, probability, typeset
 from bumphunt.spectrum.labels import split_unit
 
+pytestmark = pytest.mark.integration
+
 
 @pytest.mark.parametrize(
     ("label", "typed"),

@@ -12,6 +12,8 @@ from bumphunt.studies.challenge import simulated
 from bumphunt.studies.trials import TOYS
 from bumphunt.toys.random import Stream, derive
 
+pytestmark = pytest.mark.integration
+
 
 def dataset(seed, signal=0, mean=0.5):
     rng = np.random.default_rng(seed)
@@ -87,7 +89,6 @@ def test_failed_datasets_are_marked_and_do_not_stop_the_others(tmp_path):
     assert f"# dataset 4 is {tmp_path / 'good.txt'}" in study.log()
 
 
-@pytest.mark.integration
 def test_a_signal_fit_without_intervals_only_warns():
     spike = np.append(dataset(4), np.full(8, 0.999))
     with pytest.warns(BumpHuntWarning, match="Dataset 0: The signal fit failed"):
