@@ -157,3 +157,19 @@ def test_a_stored_survey_opens_and_its_analysis_file_goes_on_from_its_checkpoint
             assert (row["name"], row["seed"]) == (old["name"], old["seed"])
             assert row["global"] == pytest.approx(old["global"])
         Path("stored/survey.checkpoint").unlink()
+
+
+@pytest.mark.usefixtures("totals")
+def test_a_figure_that_is_refused_does_not_cost_the_result(shell):
+    overlay = "--overlay gaussian:mean=3,sigma=1,events=9"
+    error = shell(f"{MATCHED} -o survey.root --plots p {overlay}", 2).stderr
+    assert "outside" in error
+    assert "The result is in survey.root" in error
+    assert bumphunt.load("survey.root").looks == 4
+
+
+@pytest.mark.usefixtures("totals")
+def test_too_few_toys_for_the_looks_are_named_and_give_no_significance(shell):
+    ran = shell(MATCHED.replace("--toys 200", "--toys 10"))
+    assert "global     p < 0.67 at 95%" in ran.stdout
+    assert "give more toys" in ran.stdout

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from stored.limit_specimens import LIMITS, THEORY, limits_specimen
+from stored.limit_specimens import LIMITS, THEORY, few_events, limits_specimen
 from stored.specimens import SEARCHES, quietly, specimen
 
 import bumphunt
@@ -128,6 +128,10 @@ def test_a_mass_that_failed_keeps_its_row_and_is_named(tmp_path):
     assert "`narrow` has no limit at 3000" in exported(limits_specimen("signals"), tmp_path)
     table = columns(tmp_path / "limits_1.yaml")
     assert [values[2] for values in table.values()] == [3000, *"-" * 7]
+
+
+def test_masses_without_a_unit_are_named(tmp_path):
+    assert "names no unit" in exported(few_events(toys=0), tmp_path / "submission")
 
 
 def test_expected_limits_have_no_observed_number(tmp_path):

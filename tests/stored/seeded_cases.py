@@ -234,7 +234,21 @@ STUDIES = {
     ),
     "banff": study(bumphunt.banff, simulate=10, budget=1000),
 }
-CASES = GIVEN | TESTS | CHANNELS | FITS | TEMPLATES | SIGNAL_FITS | TOYS | STUDIES
+#: A loose selection, and `MODEST` as the tight one.
+NESTED = [(MODEST[0] + np.round(MEAN), EDGES), MODEST]
+UNKNOWN = {
+    "smooth": search(MODEST, test=None, toys=400),
+    "smooth_importance": search(CLEAR, toys=ROUGH),
+    "smooth_template": search(MODEST, test=Template(SCANNED), toys=200),
+    "omit_each": search(MODEST, dijet(omit="each"), toys=400),
+    "envelope": search(MODEST, dijet("dijet3,exppoly2", select="envelope"), toys=200),
+    "channels_joint": channels(combine="joint", toys=500),
+    "nested": search(NESTED, dijet(), nested=True, toys=400),
+    "survey": study(bumphunt.survey, [MODEST, SECOND[0], SPARSE[0]], dijet(), toys=300, best=1),
+    "limits": study(bumphunt.limits, MODEST, dijet(), signal=SCANNED, masses=[1500, 2050], toys=0),
+    "limits_toys": study(bumphunt.limits, *SPARSE, signal=SCANNED, masses=2500, toys=500),
+}
+CASES = GIVEN | TESTS | CHANNELS | FITS | TEMPLATES | SIGNAL_FITS | TOYS | STUDIES | UNKNOWN
 
 #: The cases that have a checkpoint from part of the way.
 RESUMED = ("hypertest", "channels_sum", "importance_fit", "template_fit", "uncertain")

@@ -110,8 +110,17 @@ def write_outputs(
 ) -> None:
     """The file and the figures of a result that has been printed."""
     terminal.kept = "The result is printed, but not written."
-    drawn = figures.draw(result)
-    if (path := settings.take("output")) is not None:
+    path = settings.take("output")
+    try:
+        drawn = figures.draw(result)
+    except InputError as error:
+        if path is None:
+            raise
+        result.write(path)
+        raise InputError(
+            f"{error} The result is in {path}, and `bumphunt plot` draws its figures."
+        ) from error
+    if path is not None:
         pictures = {n.removesuffix(".png"): png for n, png in drawn.items() if n.endswith(".png")}
         result.write(path, figures=pictures)
         terminal.kept = f"The result is in {path}, and `bumphunt plot` draws its figures."

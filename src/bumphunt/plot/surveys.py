@@ -15,7 +15,7 @@ from bumphunt.plot.canvas import drawing, figure_of
 from bumphunt.plot.captions import Caption, add_captions
 from bumphunt.plot.scales import p_label
 from bumphunt.plot.style import Style
-from bumphunt.plot.text import typeset
+from bumphunt.plot.text import verbatim
 from bumphunt.results.survey import Survey
 
 #: The axis ends at most this many decades beyond the p that H0 expects of the best spectrum.
@@ -97,7 +97,7 @@ def _notes(survey: Survey, style: Style) -> list[str]:
     rows, looks = survey._record["spectra"], survey.looks
     kind = "overlapping " * survey.overlapping + ("spectra" if looks > 1 else "spectrum")
     failed = f", and {len(rows) - looks:,} not searched" * (len(rows) > looks)
-    notes = [f"{looks:,} {kind}{failed}", f"First: {typeset(rows[0]['name'])}"]
+    notes = [f"{looks:,} {kind}{failed}", f"First: {verbatim(rows[0]['name'])}"]
     if "p-values" not in style.hide:
         notes.append(f"Survey's global $p$ {wording.global_value(survey.global_)}")
     return notes

@@ -35,6 +35,11 @@ def typeset(label: str) -> str:
     return "\n".join(_line(re.sub(r"[\x00-\x1f\x7f]", " ", line)) for line in label.splitlines())
 
 
+def verbatim(name: str) -> str:
+    """A name from a file, in which `m_37` is no symbol."""
+    return re.sub(r"[\x00-\x1f\x7f]", " ", name).replace("$", r"\$")
+
+
 def _line(line: str) -> str:
     line = re.sub(r"\b([KMGT])EV\b", lambda unit: unit[1].replace("K", "k") + "eV", line)
     if "$" in line:

@@ -123,7 +123,7 @@ def format_global(found: GlobalP) -> str:
     if found.bound:
         # Each is rounded to its safe side.
         unit = 10.0 ** (math.floor(math.log10(found.p)) - 1)
-        least = found.significance and math.floor(100 * found.significance) / 100
+        least = math.floor(100 * (found.significance or 0)) / 100 if found.p < 0.5 else None
         return f"p < {math.ceil(found.p / unit) * unit:.2g}{_sigma(least, '> ')} at 95%"
     error = format_p(found.log_p + math.log(max(found.relative_error, 1e-300)), 2)
     return f"p = {format_p(found.log_p)} ± {error}{_sigma(found.significance)}"

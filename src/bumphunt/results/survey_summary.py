@@ -39,6 +39,8 @@ def _lines(record: Record) -> Iterator[str]:
         yield f"{'data':<11}Asimov: an expectation or a simulation"
     estimate = format_global(GlobalP(**record["global"]))
     yield f"{'global':<11}{estimate} that any is as discrepant as {rows[0]['name']}"
+    if record["global"]["bound"] and record["global"]["p"] > 0.01:
+        yield f"{'':<11}a weak bound, since no toy reached it: give more toys, or `auto`"
     yield ""
     shown = rows[: min(looks, _SEARCHED)]
     width = max(len(row["name"]) for row in shown)
