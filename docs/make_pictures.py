@@ -3,7 +3,7 @@
 The `bash` and `python` blocks of a page run in order, in a scratch folder that holds `data`. A page
 that shows `images/search/spectrum.png` gets the file `search/spectrum.png` that they wrote. So to
 add a picture, add its command and its link to a page. An `output` block is filled with what the
-block before it printed.
+block before it printed. `images/charts/NAME.png` is drawn by the function NAME of `charts.py`.
 """
 
 import os
@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 from PIL import Image
@@ -66,6 +67,14 @@ def save_small(source, target):
     few.save(target, optimize=True)
 
 
+def draw_chart(path):
+    import charts
+
+    path.parent.mkdir(exist_ok=True)
+    with warnings.catch_warnings(action="ignore", category=charts.bumphunt.BumpHuntWarning):
+        getattr(charts, path.stem)().savefig(path)
+
+
 def make_pictures(page):
     text = page.read_text("utf-8")
     names = re.findall(r"\]\(images/([\w/-]+\.png)\)", text)
@@ -75,6 +84,8 @@ def make_pictures(page):
         if (refreshed := run_blocks(text, folder)) != text:
             page.write_text(refreshed, "utf-8")
         for name in names:
+            if name.startswith("charts/"):
+                draw_chart(Path(folder, name))
             if Path(folder, name).exists():
                 save_small(Path(folder, name), DOCS / "images" / name)
             else:
