@@ -15,6 +15,15 @@ HERE = Path(__file__).resolve().parent
 PROJECT = nox.project.load_toml(HERE / "pyproject.toml")
 PYTHONS = nox.project.python_versions(PROJECT)
 ALL_BUT_THE_MANUAL = "-m", "not slow", "--ignore=tests/test_manual.py"
+BENCHMARKS = (
+    "toys",
+    "fill",
+    "fill --format csv",
+    "fill --format parquet",
+    "banff",
+    "limits",
+    "survey",
+)
 
 
 def groups(*names):
@@ -89,13 +98,17 @@ def validation(session):
 @nox.session
 def benchmark(session):
     """Measure speed and memory against their targets; a name, as in `-- toys`, runs one."""
-    session.install("-e", ".", *groups("peer"))
-    names, arguments = (
-        session.posargs[:1] or ["toys", "fill", "banff", "limits", "survey"],
-        session.posargs[1:],
-    )
-    for name in names:
-        session.run("python", f"benchmarks/{name}.py", *arguments)
+    runs = [session.posargs] if session.posargs else [line.split() for line in BENCHMARKS]
+    roostats = any(name == "limits" for name, *_ in runs) and "ROOT_PYTHON" not in os.environ
+    session.install("-e", ".[parquet]", *groups("peer"), *["root"] * roostats)
+    missed = []
+    for name, *arguments in runs:
+        try:
+            session.run("python", f"benchmarks/{name}.py", *arguments)
+        except nox.command.CommandFailed:
+            missed.append(name)
+    if missed:
+        session.error(f"these failed or missed a target: {', '.join(missed)}")
 
 
 @nox.session
