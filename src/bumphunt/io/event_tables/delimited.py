@@ -203,8 +203,8 @@ class DelimitedTable:
         """Return whole numbers as such, where floats would round off the bits of a trigger word."""
         if (np.abs(floats) >= 2**53).any():
             for kind in "i8", "u8":
-                try:
-                    return self._load(rows, [column], kind)[str(column)]
+                try:  # left to itself, numpy before 2.3 takes any float and rounds it
+                    return self._load(rows, [column], kind, {column: int})[str(column)]
                 except ValueError:
                     continue
         return floats
