@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from scipy import optimize, stats
+from stored.specimens import SPECTRUM
 from twins import BANFF, BANFF_EDGES, draw, gaussian, limits
 
 import bumphunt
@@ -21,6 +22,19 @@ def one(data=DATA, background=KNOWN, **options):
 
 def numbers(point):
     return np.array([point.observed, *point.expected])
+
+
+def test_a_step_from_the_smooth_backgrounds_choice_is_named_with_its_size():
+    def around_the_step(background=None):
+        options = {"signal": "gaussian:sigma=5%", "masses": [4400, 4425, 4450, 4475], "toys": 0}
+        return limits(f"{SPECTRUM}:data", background, **options)
+
+    found = around_the_step()
+    (warning,) = (each for each in found.warnings if "limits step" in each)
+    jump = found.points[2].observed / found.points[1].observed
+    assert f"step at 4450, by a factor of up to {jump:.1f}," in warning
+    assert "The background is smooth" in str(found)
+    assert not around_the_step(Fit("dijet4", sqrt_s=13_000)).warnings
 
 
 def histograms(sigma=0.06, masses=(0.3, 0.5)):

@@ -39,6 +39,7 @@ def test_toys_are_nested_and_each_has_its_own_channels_mean():
     order = [2, 0, 4, 1, 3]
     data = cuts(2)
     result = search([data[i] for i in order], [GIVEN[i] for i in order], nested=True)
+    assert "max of 5 overlapping channels" in str(result)
     toys = np.array([[part.toy(k).values() for k in range(30)] for part in result.channels])
     assert (np.diff(toys[np.argsort(order)], axis=0) <= 0).all()
     for own, i in zip(toys, order, strict=True):

@@ -14,6 +14,7 @@ from bumphunt.exclusion.binned_curve import BinnedCurve
 from bumphunt.exclusion.notes import failures, warnings_of
 from bumphunt.exclusion.resonance import Curve
 from bumphunt.exclusion.scan import MassPoint, MassScan, points_of
+from bumphunt.exclusion.steps import measure_steps
 from bumphunt.exclusion.theories import excluded_masses
 from bumphunt.inference.channel import Channel
 from bumphunt.inference.digest import background_options
@@ -75,6 +76,7 @@ class LimitSetting:
         scan = MassScan.of(backgrounds.hypotheses, 1 - self.cl, not self.expected_only)
         for listed in by_curve:
             scan.by_formulae(listed, workers)
+            measure_steps(scan, listed)
         if all(outcome.failed for outcome in outcomes):
             raise RunError(" ".join([*failures(by_curve), *backgrounds.warnings]))
         wanted = [

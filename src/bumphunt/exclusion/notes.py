@@ -8,6 +8,8 @@ from bumphunt.results.limits_summary import runs_of
 
 #: A share of the signal in the range that is worth a warning if it enters no fit.
 _UNUSED = 0.2
+#: A factor between neighbouring limits that is worth a warning if the background's choice makes it.
+_STEP = 1.2
 
 
 def failures(by_curve: Sequence[Sequence[MassPoint]]) -> Iterator[str]:
@@ -43,6 +45,13 @@ def warnings_of(by_curve: Sequence[Sequence[MassPoint]]) -> Iterator[str]:
             marks = [not outcome.failed and applies(outcome) for outcome in outcomes]
             if any(marks):
                 yield text.format(_where(by_curve, outcomes, marks))
+        if any(marks := [each.step > _STEP for each in outcomes]):
+            yield (
+                f"The limits step {_where(by_curve, outcomes, marks)}, by a factor of up to "
+                f"{max(each.step for each in outcomes):.1f}, because the smooth background chooses "
+                "its flexibility anew at each mass. A bump elsewhere in the spectrum makes that "
+                "worse. For an even curve, name a function with `fit`."
+            )
         marks = [each.failed_toys > 0 and not each.failed for each in outcomes]
         if hit := list(compress(outcomes, marks)):
             failed, masses = (

@@ -49,6 +49,8 @@ class MassPoint:
     toys: int = 0
     failed_toys: int = 0
     model: LimitModel | None = None
+    #: The factor between the limits under a smooth background's own choice and the last mass's.
+    step: float = 1.0
 
 
 def points_of(curve: BinnedCurve) -> list[MassPoint]:

@@ -13,7 +13,17 @@ _BANDS = ("-2σ", "-1σ", "expected", "+1σ", "+2σ")
 
 def as_text(record: Record) -> str:
     blocks = ["\n".join(_lines(record, signal)) for signal in record["settings"]["signals"]]
-    return "\n\n".join(blocks)
+    return "\n".join(["\n\n".join(blocks), *_fits(record["channels"])])
+
+
+def _fits(channels: Sequence[Record]) -> Iterator[str]:
+    for channel in channels:
+        if fit := channel["fit"]:
+            whose = f" of {channel['name']}" if channels[1:] else ""
+            yield (
+                f"The background{whose} is {fit['model']}. Without a signal its deviance is "
+                f"{fit['deviance']:.2f} for {fit['ndf']} ndf, p = {fit['p']:.2g}."
+            )
 
 
 def runs_of(masses: Sequence[float], marks: Sequence[bool]) -> str:

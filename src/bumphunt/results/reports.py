@@ -133,6 +133,8 @@ class SearchNotes:
     custom: bool
     #: The rule that combines the channels, in their own results too.
     combine: str | None
+    #: Whether the channels' toys share events.
+    overlapping: bool
     #: Of a fit: the omission rule that was asked for, and a sliding window's bins on each side.
     omit: str | None
     sliding: int

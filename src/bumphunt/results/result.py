@@ -309,6 +309,7 @@ class Result(Recorded):
             test=settings["test"]["name"],
             custom="vectorized" in settings["test"],
             combine=settings.get("combine"),
+            overlapping=any("slices" in each._record["h0"] for each in self.channels),
             omit=settings["background"].get("omit"),
             sliding=settings["background"].get("sliding") or 0,
             asimov=settings.get("asimov", False),

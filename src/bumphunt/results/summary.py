@@ -275,7 +275,7 @@ def _rows(result: Summary) -> Rows:
     name, joint = notes.test, notes.combine == "joint"
     if result.channels:
         rule = "joint in" if joint else f"{notes.combine} of"
-        name += f", {rule} {len(parts)} channels"
+        name += f", {rule} {len(parts)} {'overlapping ' * notes.overlapping}channels"
     searched = _area(result.range, result.y_range, result)
     yield "test", f"{name} over {searched}: t = {result.statistic:.8g}"
     if notes.asimov:

@@ -101,6 +101,11 @@ def _outcomes(result: Result) -> Table:
         "The most discrepant window, and its p-value before (local) and after (global) the "
         "look-elsewhere effect. Significances are one-sided."
     )
+    if "each" in found("fit", "rule"):
+        about += (
+            " A window's expectation comes from a fit without that window, so it is not the sum of "
+            "the spectrum's background."
+        )
     if any(found("global", "bound")):
         about += " Where no toy exceeds the data, < marks the 95% upper limit of the global p."
     filled = [each for each in columns if any(row["value"] != MISSING for row in each["values"])]

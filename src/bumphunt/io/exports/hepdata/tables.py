@@ -116,7 +116,11 @@ def _about_spectrum(channel: Record, asimov: bool, named: bool) -> str:
     where = f" of the channel {channel['name']}" if named else ""
     sentences = [f"The events {seen} in each bin{where}, and the background."]
     if fit := channel["fit"]:
-        sentences.append(f"The background is a fit ({fit['model']}).")
+        bins = "all bins"
+        if fit["omitted"]:
+            start, stop = fit["omitted"]
+            bins = f"the bins outside {span(start, stop, unit_of(channel))}"
+        sentences.append(f"The background is a fit ({fit['model']}) to {bins}.")
         if fit["p"] is not None:
             sentences.append(
                 f"Its deviance is {fit['deviance']:.1f} for {fit['ndf']:.4g} degrees of freedom "
