@@ -40,7 +40,8 @@ def run_tests(session, *arguments):
 @nox.session
 def tests(session):
     """Run the quick tests."""
-    session.install("-e", ".", *groups("test", "peer"))
+    # Bytecode for every module of every library takes longer than for those that are imported.
+    session.install("--no-compile", "-e", ".", *groups("test", "peer"))
     run_tests(session)
 
 

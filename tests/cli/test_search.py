@@ -12,6 +12,8 @@ import bumphunt
 from bumphunt import Auto, BumpHunter, Channel, Fit, Given, Sequential, TailHunter, Template
 from bumphunt.statistics.hypertest import TESTS
 
+pytestmark = pytest.mark.integration
+
 DATA, BACKGROUND, SIGNAL = (f"s.root:{name}" for name in ("data", "background", "signal"))
 GIVEN = f"search {DATA} --background {BACKGROUND}"
 FIT = f"search {DATA} --sqrt-s 13000"

@@ -10,6 +10,8 @@ from stored.specimens import NARROW, quietly, specimen, spectrum
 import bumphunt
 from bumphunt import BumpHunter, BumpHuntWarning, Fit, InputError
 
+pytestmark = pytest.mark.integration
+
 HISTOGRAMS = {
     *["basicData", "normalizedData", "basicBkgFrom4ParamFit", "normalizedBkgFrom4ParamFit"],
     *["residualHist", "relativeDiffHist", "sigOfDiffHist", "bumpHunterStatHistNullCase"],

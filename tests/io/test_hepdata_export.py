@@ -13,6 +13,8 @@ import bumphunt
 from bumphunt import InputError
 from bumphunt.results.limit_curves import titles_of
 
+pytestmark = pytest.mark.integration
+
 EDGES = np.array([0.1, 0.1 + 0.2, 2 / 3, 1e5 / 7, 1e17])
 
 

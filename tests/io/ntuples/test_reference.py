@@ -8,6 +8,8 @@ from bumphunt.errors import InputError
 from bumphunt.io.ntuples.filling import fill
 from bumphunt.io.ntuples.formats import branches
 
+pytestmark = pytest.mark.integration
+
 NANO = "nanoaod_ttree.root:Events"
 DIJET = "mass(Jet[0], Jet[1])"
 PHYSLITE_DIJET = "mass(AnalysisJets[0], AnalysisJets[1])/1000"
