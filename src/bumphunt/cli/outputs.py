@@ -111,17 +111,16 @@ def write_outputs(
     """The file and the figures of a result that has been printed."""
     terminal.kept = "The result is printed, but not written."
     path = settings.take("output")
+    written = f"The result is in {path}, and `bumphunt plot` draws its figures."
     try:
         drawn = figures.draw(result)
     except InputError as error:
         if path is None:
             raise
         result.write(path)
-        raise InputError(
-            f"{error} The result is in {path}, and `bumphunt plot` draws its figures."
-        ) from error
+        raise InputError(f"{error} {written}") from error
     if path is not None:
         pictures = {n.removesuffix(".png"): png for n, png in drawn.items() if n.endswith(".png")}
         result.write(path, figures=pictures)
-        terminal.kept = f"The result is in {path}, and `bumphunt plot` draws its figures."
+        terminal.kept = written
     figures.write(drawn)

@@ -5,6 +5,7 @@ import re
 
 from matplotlib.mathtext import MathTextParser
 
+_CONTROL = re.compile(r"[\x00-\x1f\x7f]")
 _GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"
 #: A command of ROOT or TeX, a script, or the lone letter that a script hangs on.
 _FORMULA = re.compile(
@@ -32,12 +33,12 @@ class Alert(str):
 
 def typeset(label: str) -> str:
     """A label in TeX's, ROOT's or HEPData's spelling. What cannot be typeset is shown as it is."""
-    return "\n".join(_line(re.sub(r"[\x00-\x1f\x7f]", " ", line)) for line in label.splitlines())
+    return "\n".join(_line(_CONTROL.sub(" ", line)) for line in label.splitlines())
 
 
 def verbatim(name: str) -> str:
-    """A name from a file, in which `m_37` is no symbol."""
-    return re.sub(r"[\x00-\x1f\x7f]", " ", name).replace("$", r"\$")
+    """Text to be drawn as it is, such as a name from a file, in which `m_37` is no symbol."""
+    return _CONTROL.sub(" ", name).replace("$", r"\$")
 
 
 def _line(line: str) -> str:
@@ -48,7 +49,7 @@ def _line(line: str) -> str:
     else:
         drawn = _GREEK_SUBSCRIPT.sub(_greek_subscript, line)
         drawn = _FORMULA.sub(_formula, _BARE_SUBSCRIPT.sub(r"\1_{\2}", drawn))
-    return drawn if drawn is not None and _parses(drawn) else line.replace("$", r"\$")
+    return drawn if drawn is not None and _parses(drawn) else verbatim(line)
 
 
 def _greek_subscript(found: re.Match[str]) -> str:

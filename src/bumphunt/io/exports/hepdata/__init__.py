@@ -2,7 +2,6 @@
 
 from bumphunt.io.exports.hepdata import of_limits, of_search
 from bumphunt.io.exports.hepdata.submission import is_archive, write_submission
-from bumphunt.io.exports.hepdata.tables import unit_of
 from bumphunt.io.outputs import Destination
 from bumphunt.io.results import input_files
 from bumphunt.results.limits import Limits
@@ -15,11 +14,6 @@ def write(result: Result | Limits, path: Destination) -> list[str]:
     if isinstance(result, Limits):
         tables, notes = of_limits.tables(result), of_limits.notes(result)
         subject = "Upper limits on a resonance"
-        if not unit_of(result._record["channels"][0]):
-            notes.append(
-                "The data's axis names no unit, so the masses have none. Add `units` to their "
-                "headers before you submit."
-            )
     else:
         tables, notes, subject = of_search.tables(result), [], "A search for a resonance"
     comment = f"{subject}, from bumphunt {result._record['versions']['bumphunt']}."

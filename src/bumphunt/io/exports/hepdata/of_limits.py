@@ -45,11 +45,17 @@ def tables(limits: Limits) -> Iterator[Table]:
 
 
 def notes(limits: Limits) -> list[str]:
-    return [
+    found = [
         f"`{curve.title}` has no limit at {_listed(curve.failed)}, where the tables hold a dash."
         for curve in curves_of(limits)
         if curve.failed
     ]
+    if not unit_of(limits._record["channels"][0]):
+        found.append(
+            "The data's axis names no unit, so the masses have none. Add `units` to their "
+            "headers before you submit."
+        )
+    return found
 
 
 def _listed(masses: Sequence[float]) -> str:
